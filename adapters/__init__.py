@@ -1,0 +1,1 @@
+"""Every way of driving a study."""

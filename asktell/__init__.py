@@ -1,0 +1,116 @@
+"""Resumable derivative-free optimisation of expensive simulations."""
+
+from typing import TYPE_CHECKING, Any
+
+from .errors import (
+    AsktellError,
+    AsktellWarning,
+    DamagedFileError,
+    LockedError,
+    MismatchError,
+    MissingExtraError,
+    SolverError,
+    StorageError,
+    StudyFileError,
+    UsageError,
+)
+from .options import Options, Range
+from .outcome import Outcome
+from .problem import Problem
+from .protocol import (
+    Evaluation,
+    Exit,
+    Step,
+    evaluate,
+    evaluate_all,
+    observe,
+    observe_all,
+    pause,
+    submit,
+    together,
+    wait,
+)
+from .recovery import recover
+from .results import History, Observation, Result, Trial
+from .solver import Solver
+from .solver import solver_class as _solver_class
+from .study import Study
+from .task import Task
+
+if TYPE_CHECKING:
+    from .solvers.auto import Auto
+    from .solvers.cma import CMA
+    from .solvers.dfo import DFO
+    from .solvers.mcs import MCS
+    from .solvers.nelder_mead import NelderMead
+    from .solvers.pso import PSO
+    from .solvers.quasi_newton import QuasiNewton
+    from .solvers.sqp import SQP
+
+__version__ = "1.0.0"
+
+_SOLVERS = {
+    "Auto": "auto",
+    "CMA": "cma",
+    "DFO": "dfo",
+    "MCS": "mcs",
+    "NelderMead": "nelder-mead",
+    "PSO": "pso",
+    "QuasiNewton": "quasi-newton",
+    "SQP": "sqp",
+}
+
+__all__ = [
+    "CMA",
+    "DFO",
+    "MCS",
+    "PSO",
+    "SQP",
+    "AsktellError",
+    "AsktellWarning",
+    "Auto",
+    "DamagedFileError",
+    "Evaluation",
+    "Exit",
+    "History",
+    "LockedError",
+    "MismatchError",
+    "MissingExtraError",
+    "NelderMead",
+    "Observation",
+    "Options",
+    "Outcome",
+    "Problem",
+    "QuasiNewton",
+    "Range",
+    "Result",
+    "Solver",
+    "SolverError",
+    "Step",
+    "StorageError",
+    "Study",
+    "StudyFileError",
+    "Task",
+    "Trial",
+    "UsageError",
+    "evaluate",
+    "evaluate_all",
+    "observe",
+    "observe_all",
+    "pause",
+    "recover",
+    "submit",
+    "together",
+    "wait",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Load a solver, and SciPy with it, only when it is used."""
+    if name not in _SOLVERS:
+        raise AttributeError(f"module 'asktell' has no attribute {name!r}")
+    return _solver_class(_SOLVERS[name])
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

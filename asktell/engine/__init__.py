@@ -1,0 +1,1 @@
+"""What every solver shares: ids, budget, known points and replay. No I/O happens here."""

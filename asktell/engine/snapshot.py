@@ -1,0 +1,43 @@
+"""A driver between two steps, as plain data."""
+
+from __future__ import annotations
+
+from dataclasses import astuple
+from typing import Any
+
+from ..protocol import Exit
+from ..storage.codec import decode_state, encode_state
+from .driver import Driver
+
+
+def take(driver: Driver) -> dict[str, Any]:
+    ledger, random = driver.ledger, driver.task.rng.bit_generator.state
+    words = [random["state"][part].to_bytes(16, "big") for part in ("state", "inc")]
+    return {
+        "version": driver.solver.state_version,
+        "state": encode_state(driver.state, driver.solver.State),
+        "rng": [*words, random["has_uint32"], random["uinteger"]],
+        "steps": driver.steps,
+        "exit": driver.exit and list(astuple(driver.exit)),
+        "queued": [[e.id, e.key, e.cutoff, e.wants_gradient] for e in ledger.queued.values()],
+    }
+
+
+def load(driver: Driver, snapshot: dict[str, Any]) -> None:
+    """Put a new driver where the snapshot was taken. Its ledger may already hold later evaluations."""
+    ledger = driver.ledger
+    for id, key, cutoff, wants_gradient in snapshot["queued"]:
+        if id not in ledger.entries:
+            entry = ledger.enqueue(id, key)
+            entry.cutoff, entry.wants_gradient = cutoff, wants_gradient
+    state, increment, has_uint32, uinteger = snapshot["rng"]
+    driver.task.rng.bit_generator.state = {
+        "bit_generator": "PCG64",
+        "state": {"state": int.from_bytes(state, "big"), "inc": int.from_bytes(increment, "big") | 1},
+        "has_uint32": has_uint32,
+        "uinteger": uinteger,
+    }
+    driver.steps, driver.blocked = snapshot["steps"], None
+    if snapshot["version"] == driver.solver.state_version:
+        driver.state = decode_state(snapshot["state"], driver.solver.State, ledger.entries)
+    driver.exit = snapshot["exit"] and Exit(*snapshot["exit"])

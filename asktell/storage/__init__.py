@@ -1,0 +1,1 @@
+"""The study file: its frames, its lock, and the encoding of solver state."""
