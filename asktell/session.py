@@ -133,9 +133,12 @@ class Snapshotter:
     def __init__(self, journal: Journal) -> None:
         self._journal, self._due = journal, -math.inf
 
+    def is_due(self, driver: Driver) -> bool:
+        return time.monotonic() >= self._due or driver.exit is not None
+
     def __call__(self, driver: Driver) -> None:
-        began = time.monotonic()
-        if began >= self._due or driver.exit:
+        if self.is_due(driver):
+            began = time.monotonic()
             with suppress(StorageError, LockedError):  # the log alone is enough to resume from
                 self._journal.save_snapshot(snapshot.take(driver))
             ended = time.monotonic()
