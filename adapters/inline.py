@@ -1,0 +1,45 @@
+"""Evaluation in the calling thread."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from asktell import Trial
+
+from .arguments import Catch
+from .loop import Evaluator, Results, failure
+
+
+@dataclass(frozen=True)
+class Objective:
+    """The caller's function, as a function of a trial."""
+
+    fun: Callable[[Any], Any]
+    pass_trial: bool
+    catch: Catch
+
+    def __call__(self, trial: Trial) -> Any:
+        try:
+            return self.fun(trial if self.pass_trial else trial.x)
+        except self.catch as error:
+            return failure(error)
+
+
+class Inline(Evaluator):
+    def __init__(self, evaluate: Callable[[list[Trial]], Results], capacity: int = 1) -> None:
+        self._evaluate, self.capacity = evaluate, capacity
+        self._trials: list[Trial] = []
+        self._results: Results = []
+
+    def start(self, trials: list[Trial]) -> None:
+        self._trials, self.busy = trials, len(trials)
+
+    def wait(self) -> None:
+        self.busy = 0
+        self._results = self._evaluate(self._trials)
+
+    def collect(self) -> Results:
+        results, self._results = self._results, []
+        return results
