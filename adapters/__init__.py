@@ -4,13 +4,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .batch import minimize_batch
+    from .coroutines import minimize_async
     from .function import minimize
+    from .gest import GestGenerator
+    from .scipy_interface import scipy_method
 
 _MODULES = {
+    "GestGenerator": "gest",
     "minimize": "function",
+    "minimize_async": "coroutines",
+    "minimize_batch": "batch",
+    "scipy_method": "scipy_interface",
 }
 
-__all__ = ["minimize"]
+__all__ = ["GestGenerator", "minimize", "minimize_async", "minimize_batch", "scipy_method"]
 
 
 def __getattr__(name: str) -> Any:

@@ -89,9 +89,9 @@ class Pool(Evaluator):
                     results.append((trial.id, self._give_up(trial, loss)))
             except (CancelledError, BrokenExecutor) as loss:  # no fault of the point's, so never a failure
                 if not self._winding_down and not self._retry(trial, loss, 1):
-                    self._keep(AsktellError(f"the executor dropped trial {trial.id} ({loss!r}). {RESUMABLE}"))
+                    self.abort(AsktellError(f"the executor dropped trial {trial.id} ({loss!r}). {RESUMABLE}"))
             except BaseException as error:
-                self._keep(error)
+                self.abort(error)
         self.busy = len(self._running) + len(self._lost)
         return results
 
@@ -108,7 +108,7 @@ class Pool(Evaluator):
         log.warning("trial %d counts as failed: %s", trial.id, reason)
         return Outcome(error=reason)
 
-    def _keep(self, error: BaseException) -> None:
+    def abort(self, error: BaseException) -> None:
         self.error = self.error or error
 
     def wind_down(self, error: Exception | None = None) -> None:
