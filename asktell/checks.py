@@ -16,7 +16,7 @@ Array: TypeAlias = NDArray[Any]
 def as_floats(value: Any, what: str) -> Array:
     """A copy as float64. NumPy alone would also accept strings and None, and drop imaginary parts."""
     try:
-        array = np.asarray(np.ma.filled(value.astype(float), np.nan) if hasattr(value, "_mask") else value)
+        array = _as_array(value)
         if array.dtype.kind in "fiub" or all(_is_real(item) for item in array.flat):
             return array.astype(float)
     except (TypeError, ValueError, OverflowError):
@@ -24,8 +24,17 @@ def as_floats(value: Any, what: str) -> Array:
     raise UsageError(f"{what} must be numeric, not the {type(value).__name__} {brief(value)}")
 
 
+def _as_array(value: Any) -> Array:
+    if hasattr(value, "_mask"):
+        return np.asarray(np.ma.filled(value.astype(float), np.nan))
+    # Left to choose, NumPy would widen every item of a list to the length of a string among them.
+    return np.asarray(value, dtype=object if isinstance(value, list | tuple) else None)
+
+
 def _is_real(item: object) -> bool:
-    return isinstance(item, Real) or (hasattr(item, "__float__") and not isinstance(item, np.generic))
+    return isinstance(item, (float, Real, np.bool_)) or (
+        hasattr(item, "__float__") and not isinstance(item, np.generic)
+    )
 
 
 def as_number(value: Any, what: str) -> float:

@@ -5,12 +5,22 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from .errors import brief
+from .errors import MismatchError, brief
 from .problem import Problem
 from .solver import Solver
 
 
-def problem_differences(saved: Problem, given: Problem) -> Iterator[str]:
+def check_same(path: object, saved: tuple[Problem, Solver, int], given: tuple[Problem, Solver, Any]) -> None:
+    """Compare the problem, the method and, if one is given, the seed."""
+    differences = [*_problem_differences(saved[0], given[0]), *method_differences(saved[1], given[1])]
+    if given[2] not in (None, saved[2]):
+        differences.append(_contrast("the seed is", saved[2], int(given[2])))
+    if differences:
+        advice = "Undo the change to resume it, or start a new study under another path"
+        raise MismatchError(f"{path} holds another study: {'; '.join(differences[:8])}. {advice}")
+
+
+def _problem_differences(saved: Problem, given: Problem) -> Iterator[str]:
     there, here = saved.to_dict(), given.to_dict()
     for key, kind in (("bounds", "variables"), ("constraints", "constraints")):
         old, new = there.pop(key), here.pop(key)

@@ -120,13 +120,14 @@ def _convert(value: Any, hint: Any, name: str) -> Any:
     if origin is Annotated:
         value = _convert(value, args[0], name)
         for limit in args[1:]:
-            limit.check(value, name)
+            if isinstance(limit, Range) and value is not None:
+                limit.check(value, name)
         return value
     if origin in (Union, UnionType):
         return _convert_union(value, args, name)
     if origin is Literal:
-        if not isinstance(value, str) or value not in args:
-            raise unknown_name(name, value, args)
+        if not isinstance(value, str | int) or value not in args:
+            raise unknown_name(name, value, map(str, args))
         return value
     if origin in (tuple, dict):
         return _convert_items(value, origin, args, name)

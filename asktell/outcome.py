@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from .checks import as_floats, as_number, as_vector
-from .errors import UsageError
+from .errors import UsageError, brief
 from .problem import Problem
 
 MAX_REASON = 2_000  # characters kept of the reason for a failure
@@ -27,8 +28,6 @@ class Outcome(NamedTuple):
 
 def checked(reported: Any, problem: Problem) -> Outcome:
     """A number, a pair (number, constraint values) or an `Outcome`, as an `Outcome` of plain data."""
-    if isinstance(reported, float) and math.isfinite(reported) and not problem.constraint_names:
-        return Outcome(float(reported))
     if not isinstance(reported, Outcome):
         paired = isinstance(reported, tuple) and len(reported) == 2
         reported = Outcome(*reported) if paired else Outcome(reported)
@@ -59,6 +58,10 @@ def _constraints(values: Any, names: tuple[str, ...]) -> list[float] | None:
         raise UsageError(f"the problem has {len(names)} constraints, and no constraint values were given")
     if values is None:
         return None
+    if not names and not isinstance(values, Mapping) and as_floats(values, "the constraint values").size:
+        raise UsageError(
+            f"the problem has no constraints, so the result is one number, without {brief(values)}"
+        )
     return as_vector(values, names, "the constraint values").tolist() or None
 
 

@@ -8,6 +8,7 @@ A step is a generator that yields three kinds of message:
 
 Solvers yield them through the functions below. Unless the study is asynchronous, a solver that has to
 wait sleeps until every submitted point is evaluated, so the order of the results cannot matter to it.
+In an asynchronous study it sleeps until the caller wants a point, and then sees all that has arrived.
 """
 
 from __future__ import annotations
@@ -94,7 +95,7 @@ def submit(
 
 def wait(ids: Sequence[int], needed: int | None = None) -> Step[dict[int, Evaluation]]:
     """Wait for `needed` of these ids, or for all, and return those that have arrived, in the order given."""
-    return (yield Wait(ids, len(ids) if needed is None else needed)) if len(ids) else {}
+    return (yield Wait(ids, len(ids) if needed is None else min(needed, len(ids)))) if len(ids) else {}
 
 
 def pause() -> Step[None]:
@@ -104,8 +105,10 @@ def pause() -> Step[None]:
 
 def observe_all(points: Any, **hints: Any) -> Step[list[Evaluation]]:
     """Evaluate the rows of `points` as one batch. `hints` are those of `submit`."""
-    ids = yield from submit(points, **hints)
-    arrived = yield from wait(ids)
+    if not len(points):
+        return []
+    ids = yield Submit(points, **hints)
+    arrived = yield Wait(ids, len(ids))
     return [arrived[id] for id in ids]
 
 

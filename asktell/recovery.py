@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
+from .arguments import as_path
 from .errors import DamagedFileError, StudyFileError, UsageError
 from .session import Session
 from .storage.file import StudyFile, read_study, reporting
@@ -16,14 +17,14 @@ def recover(path: str | os.PathLike[str], destination: str | os.PathLike[str] | 
 
     The default destination for `run.asktell` is `run.recovered.asktell`.
     """
-    source = Path(path)
-    copy = Path(destination) if destination is not None else source.with_stem(source.stem + ".recovered")
+    source = as_path(path)
+    copy = as_path(destination) if destination is not None else source.with_stem(source.stem + ".recovered")
     data = read_study(source)
     with reporting("recover", source):
         data = _sound_part(data)
     file = StudyFile(copy, wait=0)
     try:
-        if copy.exists():
+        if os.path.exists(copy):
             raise UsageError(f"{copy} exists already; remove it or name another destination")
         file.replace(data)
     finally:
@@ -34,7 +35,7 @@ def recover(path: str | os.PathLike[str], destination: str | os.PathLike[str] | 
 def _sound_part(data: bytes) -> bytes:
     while True:
         try:
-            return Session.of_bytes(data).journal.to_bytes()
+            return Session.of_bytes(data).to_bytes()
         except DamagedFileError as error:
             if error.offset <= len(MAGIC):
                 raise StudyFileError("the first record is damaged, so nothing precedes the damage") from error

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any, overload
 
 import numpy as np
@@ -12,8 +12,9 @@ import numpy as np
 from .checks import Array
 from .engine.ledger import DOUBLE, Entry
 from .errors import MissingExtraError
-from .outcome import Outcome
 from .problem import Problem
+
+_KEY = attrgetter("key")
 
 
 class _Point:
@@ -88,24 +89,24 @@ class Result(_Point):
     warnings: tuple[str, ...] = ()
 
 
-def point_of(entry: Entry) -> Array:
-    return np.frombuffer(entry.key, DOUBLE).astype(float)
+def points_of(entries: list[Entry], problem: Problem) -> Array:
+    return np.ndarray((len(entries), len(problem.names)), DOUBLE, bytearray().join(map(_KEY, entries)))
 
 
-def trial_of(entry: Entry, problem: Problem) -> Trial:
-    return Trial(entry.id, point_of(entry), problem.names, entry.cutoff, entry.wants_gradient)
+def trials_of(entries: list[Entry], problem: Problem) -> list[Trial]:
+    points, names = points_of(entries, problem), problem.names
+    return [Trial(e.id, points[i], names, e.cutoff, e.wants_gradient) for i, e in enumerate(entries)]
 
 
 def observation_of(entry: Entry, problem: Problem) -> Observation:
-    outcome = entry.outcome or Outcome()
     return Observation(
         id=entry.id,
-        x=point_of(entry),
+        x=points_of([entry], problem)[0],
         names=problem.names,
-        value=math.nan if entry.failed else outcome.value,
+        value=entry.reported,
         constraints=np.full(len(problem.constraint_names), np.nan if entry.failed else entry.constraints),
         feasible=entry.feasible,
-        error=outcome.error,
+        error=entry.error,
         added=entry.asked is None,
         elapsed=entry.elapsed,
         time=entry.time,
@@ -139,12 +140,11 @@ class History(Sequence[Observation]):
 
     @property
     def x(self) -> Array:
-        points = np.frombuffer(b"".join(entry.key for entry in self._entries), DOUBLE)
-        return points.reshape(-1, len(self._problem.names)).astype(float)
+        return points_of(self._entries, self._problem)
 
     @property
     def values(self) -> Array:
-        return np.array([entry.outcome and entry.outcome.value for entry in self._entries], dtype=float)
+        return np.array([entry.reported for entry in self._entries], dtype=float)
 
     @property
     def constraints(self) -> Array:

@@ -1,20 +1,31 @@
-"""Keeps a machine and its journal in step: log first, then apply, and snapshot when it is worth it."""
+"""Keeps a machine and its journal in step: log first, then apply, and snapshot when it is worth it.
+
+A change that is cut short, by Ctrl-C say, leaves the machine unsound. The next call rebuilds it from what
+was logged, so the change has then happened either whole or not at all.
+"""
 
 from __future__ import annotations
 
 import math
-import time
+import os
 from contextlib import suppress
+from copy import deepcopy
+from itertools import islice
 from pathlib import Path
+from time import monotonic, time
 from typing import Any
 
 from .engine import snapshot
 from .engine.driver import Driver
+from .engine.endings import ending, room
+from .engine.ledger import Entry
 from .engine.machine import Machine
 from .engine.replay import replay
 from .errors import AsktellError, LockedError, StorageError, StudyFileError, UsageError
 from .storage.file import StudyFile, read_study, reporting
+from .storage.frames import read_records
 from .storage.journal import Journal
+from .summary import solver_error
 
 # A snapshot is due once this many seconds, and this multiple of the last one's cost, have passed.
 SNAPSHOT_INTERVAL = 0.1
@@ -24,107 +35,138 @@ SNAPSHOT_PAYBACK = 50
 class Session:
     """A study while it is open."""
 
-    def __init__(self, journal: Journal, read_only: bool = False) -> None:
-        self.journal = journal
-        self.refusal = "it was opened read-only" if read_only else None
-        self._machine: Machine | None = None
-        self._opened = time.monotonic()
-        self._elapsed_before = 0.0
-        self._logged = False
-        self._unsaved: dict[str, Any] | None = None
+    def __init__(self, data: bytes, file: StudyFile | None, read_only: bool = False) -> None:
+        self.file = file
+        self._refusal = "it was opened read-only" if read_only else None
+        self._busy = self._changed = self._stop_wanted = False
+        self._load(data)
+        self._origin = monotonic() - self._machine.elapsed
 
     @classmethod
     def of_bytes(cls, data: bytes, read_only: bool = False) -> Session:
-        session = cls(Journal(), read_only)
-        session.load(data)
-        return session
+        return cls(data, None, read_only)
 
     @classmethod
-    def of_file(cls, path: Path, wait: float, header: list[Any] | None = None) -> Session:
-        """Lock the file and load it. With a `header`, a file that holds no study yet is begun."""
-        if header is None and not path.exists():
+    def of_file(cls, path: Path, wait: float, new: bytes | None = None) -> Session:
+        """Lock the file and load it. A file that holds no study yet gets the bytes of a `new` one."""
+        if new is None and not os.path.exists(path):
             read_study(path)  # raises, without leaving a folder or a lock behind
-        session = cls(Journal(file := StudyFile(path, wait)))
+        file = StudyFile(path, wait)
         try:
-            data = read_study(path) if path.exists() else b""
+            data = read_study(path) if os.path.exists(path) else b""
             with reporting("open", path):
-                session.load(data, header)
+                if new is not None and not any(read_records(data)):
+                    file.replace(data := new)
+                return cls(data, file)
         except BaseException:
             file.close()
             raise
-        return session
 
-    def load(self, data: bytes, header: list[Any] | None = None) -> None:
-        journal = self.journal
-        records = journal.load(data)
-        if not records and header is None:
+    def _load(self, data: bytes) -> None:
+        if not (records := list(read_records(data))):
             raise StudyFileError("this is not an asktell study: it is empty, or ends within its first record")
-        if not records:
-            journal.begin(header or [])
-            records = journal.load(journal.to_bytes())
-        elif journal.file:
-            journal.file.continue_at(records[-1].end)
         machine, departed = replay(records)
-        self._unsaved = snapshot.take(machine.driver) if departed else None
-        machine.driver.run()
-        machine.driver.between_steps = Snapshotter(journal)
-        self._machine, self._elapsed_before, self._opened = machine, machine.elapsed, time.monotonic()
+        journal = Journal(data, records, self.file)
+        if self.file:
+            self.file.continue_at(records[-1].end)
+        if departed:
+            journal.save_snapshot(snapshot.take(machine.driver))
+            machine.driver.run()
+        machine.driver.between_steps = Snapshotter(journal).between_steps
+        self._journal, self._machine, self._sound = journal, machine, True
 
-    @property
     def machine(self) -> Machine:
-        """After Ctrl-C in the middle of a change, it is rebuilt from what was logged."""
-        if self._machine is None:
-            self.load(self.journal.to_bytes() if not (file := self.journal.file) else read_study(file.path))
-        assert self._machine is not None
+        if not (self._sound or self._busy):
+            self._busy = True
+            try:
+                self._load(read_study(self.file.path) if self.file else self._journal.to_bytes())
+            finally:
+                self._busy = False
         return self._machine
 
-    @property
+    def writable(self) -> Machine:
+        if self._refusal or self._busy:
+            raise UsageError(f"the study cannot be changed: {self._refusal or 'another call is under way'}")
+        if self._stop_wanted:
+            self.stop()
+        return self._machine if self._sound else self.machine()
+
     def elapsed(self) -> float:
         """For how long the study has been open for writing, over all its sessions."""
-        return (
-            self.machine.elapsed if self.refusal else self._elapsed_before + time.monotonic() - self._opened
-        )
+        return self._machine.elapsed if self._refusal else monotonic() - self._origin
 
-    def check_writable(self) -> None:
-        if self.refusal:
-            raise UsageError(f"the study cannot be changed: {self.refusal}")
+    def to_bytes(self) -> bytes:
+        self.machine()
+        return self._journal.to_bytes()
 
-    def commit(self, kind: str, *details: Any) -> None:
-        machine, event = self.machine, [kind, self.elapsed, time.time(), *details]
-        self._machine = None
+    def commit(self, machine: Machine, kind: str, *details: Any) -> None:
+        event = [kind, monotonic() - self._origin, time(), *details]
+        self._sound, self._busy = False, True
         try:
-            self._log(event)
-        except AsktellError:
-            self._machine = machine
-            raise
-        machine.apply(event)
-        self._machine = machine
+            try:
+                self._journal.append(event, kind != "wake")
+            except AsktellError:
+                self._sound = True
+                raise
+            machine.apply(event)
+            self._sound = self._changed = True
+        finally:
+            self._busy = False
 
-    def commit_steer(self, changes: dict[str, Any]) -> None:
+    def ask(self, machine: Machine, count: int) -> list[Entry]:
+        entries: list[Entry] = []
+        try:
+            while count and (most := room(machine, self.elapsed())) > 0:
+                if queued := machine.ledger.queued:
+                    batch = list(islice(queued.values(), min(count, most)))
+                    self.commit(machine, "ask", [[e.id, e.key, e.cutoff, e.wants_gradient] for e in batch])
+                    entries += batch
+                    count -= len(batch)
+                elif machine.driver.wakeable:
+                    self.commit(machine, "wake")
+                else:
+                    break
+        except StorageError:
+            if not entries:  # else the caller must still get what was logged
+                raise
+        if not entries and machine.driver.error and not ending(machine, self.elapsed()):
+            self._sound = False  # the cause may pass, so the next call tries again
+            raise solver_error(machine) from machine.driver.error
+        return entries
+
+    def steer(self, changes: dict[str, Any]) -> None:
         """Only the solver can judge the changes, so they are applied first and undone by a rebuild."""
-        machine, elapsed = self.machine, self.elapsed
-        self._machine = None
-        machine.steer(changes)
-        self._log(["steer", elapsed, time.time(), changes])
-        machine.elapsed, self._machine = elapsed, machine
+        machine = self.writable()
+        if machine.driver.needs_start_to_steer:
+            self.commit(machine, "wake")
+        event = ["steer", self.elapsed(), time(), changes]
+        self._sound, self._busy = False, True
+        try:
+            machine.apply(deepcopy(event))
+            self._journal.append(event, True)
+            self._sound = self._changed = True
+        finally:
+            self._busy = False
 
-    def _log(self, event: list[Any]) -> None:
-        if self._unsaved is not None:
-            self.journal.save_snapshot(self._unsaved)
-            self._unsaved = None
-        self.journal.append(event)
-        self._logged = True
+    def stop(self) -> None:
+        """From a signal handler in the middle of a change, it takes effect at once and is logged later."""
+        if self._busy:
+            self._stop_wanted = self._machine.stopped = True
+            return
+        wanted, self._stop_wanted = self._stop_wanted, False
+        if not (machine := self.writable()).stopped or wanted:
+            self.commit(machine, "stop")
 
     def close(self) -> None:
         """The last record keeps the clock, and keeps damage to the last tell from passing for a torn end."""
         try:
             with suppress(StorageError, LockedError):
-                if self._logged and not self.refusal and self._machine:
-                    self.commit("close")
+                if (self._changed or not self._sound) and not (self._refusal or self._busy):
+                    self.commit(self.writable(), "close")
         finally:
-            self.refusal = self.refusal or "it is closed"
-            if self.journal.file:
-                self.journal.file.close()
+            file, self.file, self._refusal = self.file, None, self._refusal or "it is closed"
+            if file:
+                file.close()
 
 
 class Snapshotter:
@@ -134,12 +176,11 @@ class Snapshotter:
         self._journal, self._due = journal, -math.inf
 
     def is_due(self, driver: Driver) -> bool:
-        return time.monotonic() >= self._due or driver.exit is not None
+        return monotonic() >= self._due or driver.exit is not None
 
-    def __call__(self, driver: Driver) -> None:
+    def between_steps(self, driver: Driver) -> None:
         if self.is_due(driver):
-            began = time.monotonic()
-            with suppress(StorageError, LockedError):  # the log alone is enough to resume from
-                self._journal.save_snapshot(snapshot.take(driver))
-            ended = time.monotonic()
+            began = monotonic()
+            self._journal.save_snapshot(snapshot.take(driver))
+            ended = monotonic()
             self._due = ended + max(SNAPSHOT_INTERVAL, SNAPSHOT_PAYBACK * (ended - began))

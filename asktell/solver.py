@@ -43,8 +43,7 @@ class Solver(Options):
         cls.name = vars(cls).get("name", cls.__name__.lower())
         if cls.name in BUILT_IN and not cls.__module__.startswith(f"{__package__}.solvers"):
             raise UsageError(f"{cls.name!r} is a built-in method; give {cls.__name__} another `name`")
-        if cls.name:
-            _defined[cls.name] = cls
+        register(cls)
 
     def start(self, task: Task) -> Any:
         """The first state. Evaluations that were added before the first ask are in `task.evaluations`."""
@@ -97,6 +96,12 @@ class Solver(Options):
         if not issubclass(found, cls):
             raise UsageError(f"the method must be {cls.name!r}, not {found.name!r}")
         return super(Solver, found).from_dict(options)
+
+
+def register(cls: type[Solver]) -> None:
+    """Of two classes with one name, as after running a notebook's cell again, the one used last counts."""
+    if cls.name:
+        _defined[cls.name] = cls
 
 
 def solver_class(name: Any) -> type[Solver]:

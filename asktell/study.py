@@ -3,36 +3,27 @@
 from __future__ import annotations
 
 import os
-import secrets
-import threading
 import weakref
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from itertools import islice
-from numbers import Integral
 from pathlib import Path
+from threading import RLock
 from typing import Any, Self
 
-from .checks import as_number
-from .engine import endings, intake
-from .engine.ledger import Entry
-from .engine.machine import Machine
-from .engine.replay import header
-from .engine.settings import Settings
+from .arguments import as_changes, as_count, as_path, as_solver, as_wait, check_fit, first_record, given
+from .engine import intake
 from .errors import MismatchError, UsageError, brief
-from .mismatch import method_differences, problem_differences
-from .options import plain
+from .mismatch import check_same, method_differences
 from .outcome import Outcome
 from .problem import Problem
-from .results import History, Result, Trial, trial_of
+from .results import Trial, trials_of
 from .session import Session
-from .solver import Solver, check_suits
+from .solver import Solver
 from .storage.file import read_study, reporting
-from .storage.journal import Journal
-from .summary import solver_error, summarise
+from .view import View
 
 
-class Study:
+class Study(View):
     """One run of one method on one problem. Threads may share it.
 
     If `path` holds a study of the same problem, method and seed, it is resumed: an argument left at None
@@ -64,60 +55,42 @@ class Study:
         asynchronous: bool | None = None,
         wait: float = 0,
     ) -> None:
-        limits = _given(
-            max_evals=max_evals,
-            workers=workers,
-            target=target,
-            time_limit=time_limit,
-            asynchronous=asynchronous,
-        )
-        first = _first_record(problem, _as_solver(method), limits | _given(seed=seed))
+        limits = given(max_evals, target, time_limit, workers, asynchronous)
+        first = first_record(problem, as_solver(method), limits, seed)
         if path is None:
-            self._adopt(Session(Journal()), None)
-            self._session.load(b"", first)
+            self._adopt(Session.of_bytes(first), None)
             return
-        self._adopt(Session.of_file(_as_path(path), as_number(wait, "wait"), first), Path(path))
+        session = Session.of_file(as_path(path), as_wait(wait), first)
         try:
-            self._resume(problem, method, seed, limits)
+            self._adopt(session, Path(path))._resume(problem, method, seed, limits)
         except BaseException:
-            self.close()
+            session.close()
             raise
 
     def _adopt(self, session: Session, path: Path | None) -> Self:
-        self._session, self._path, self._lock = session, path, threading.RLock()
-        if session.journal.file:
-            weakref.finalize(self, session.journal.file.close)
+        self._session, self._path, self._lock = session, path, RLock()
+        if session.file:
+            weakref.finalize(self, session.file.close)
         return self
 
-    def _resume(
-        self, problem: Problem, method: str | Solver, seed: int | None, limits: dict[str, Any]
-    ) -> None:
-        solver = self.method if method == self.method.name else _as_solver(method)
-        differences = [*problem_differences(self.problem, problem), *method_differences(self.method, solver)]
-        if seed is not None and seed != self.seed:
-            differences.append(f"the seed is {self.seed} in the file, {seed} here")
-        if differences:
-            advice = "Undo the change to resume it, or start a new study under another path"
-            raise MismatchError(f"{self.path} holds another study: {'; '.join(differences[:8])}. {advice}")
-        machine = self._session.machine
+    def _resume(self, problem: Problem, method: Any, seed: int | None, limits: dict[str, Any]) -> None:
+        machine, saved = self._machine, self.method
+        solver = saved if method == saved.name else as_solver(method)
+        check_same(self.path, (self.problem, saved, self.seed), (problem, solver, seed))
         if "max_evals" in limits:  # a script that once extended its study asks for the first budget again
             limits["max_evals"] = max(limits["max_evals"], machine.ledger.spent)
-        if (
-            replace(machine.settings, **limits) != machine.settings
-            or solver.to_dict() != self.method.to_dict()
-        ):
+        if replace(machine.settings, **limits) != machine.settings or solver.to_dict() != saved.to_dict():
             self.extend(**limits, method=solver)
 
     @classmethod
     def open(cls, path: str | os.PathLike[str], *, read_only: bool = False, wait: float = 0) -> Self:
         """Resume a study from its file alone. Read-only, it takes no lock and shows the file as it is now."""
+        path = as_path(path)
         if not read_only:
-            return cls.__new__(cls)._adopt(
-                Session.of_file(_as_path(path), as_number(wait, "wait")), Path(path)
-            )
-        data = read_study(_as_path(path))
-        with reporting("read", Path(path)):
-            return cls.__new__(cls)._adopt(Session.of_bytes(data, read_only=True), Path(path))
+            return cls.__new__(cls)._adopt(Session.of_file(path, as_wait(wait)), path)
+        data = read_study(path)
+        with reporting("read", path):
+            return cls.__new__(cls)._adopt(Session.of_bytes(data, read_only=True), path)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
@@ -127,49 +100,34 @@ class Study:
         return cls.__new__(cls)._adopt(Session.of_bytes(bytes(data)), None)
 
     def to_bytes(self) -> bytes:
+        """The study in the format of its file."""
         with self._lock:
-            return self._session.journal.to_bytes()
+            return self._session.to_bytes()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self).from_bytes, (self.to_bytes(),)
 
     def ask(self, count: int = 1) -> list[Trial]:
         """Up to `count` new trials: none if the study is done, or waits for pending ones."""
-        if (
-            type(count) is not int and (not isinstance(count, Integral) or isinstance(count, bool))
-        ) or count < 0:
-            raise UsageError(f"ask needs a whole number of trials, not {brief(count)}")
         with self._lock:
-            session, machine = self._session, self._writable()
-            entries: list[Entry] = []
-            while len(entries) < count and endings.room(machine, session.elapsed):
-                if machine.driver.paused:
-                    session.commit("wake")
-                    continue
-                most = min(count - len(entries), endings.room(machine, session.elapsed))
-                if not (batch := list(islice(machine.ledger.queued.values(), most))):
-                    break
-                session.commit("ask", [[e.id, e.key, e.cutoff, e.wants_gradient] for e in batch])
-                entries += batch
-            if machine.driver.error and not entries and not self.done:
-                raise solver_error(machine) from machine.driver.error
-            return [trial_of(entry, machine.problem) for entry in entries]
+            machine = self._session.writable()
+            return trials_of(self._session.ask(machine, as_count(count)), machine.problem)
 
     def tell(
         self, id: int, value: Any, constraints: Any = None, *, gradient: Any = None, jacobian: Any = None
     ) -> None:
         """Report a trial's result, which is on disk when this returns. NaN or an infinity is a failure."""
-        self.tell_many([(id, _as_outcome(value, constraints, gradient, jacobian))])
+        self._report([(id, _bundled(value, constraints, gradient, jacobian))], None)
 
     def fail(self, id: int, reason: str = "failed") -> None:
         """Report that a trial has no result. It costs budget, and the search moves away from it."""
-        self.tell_many([(id, Outcome(error=str(reason)))])
+        self._report([(id, Outcome(error=str(reason)))], None)
 
     def add(
         self, x: Any, value: Any, constraints: Any = None, *, gradient: Any = None, jacobian: Any = None
     ) -> None:
         """Report an evaluation that was made elsewhere. It costs no budget."""
-        self.tell_many(added=[(x, _as_outcome(value, constraints, gradient, jacobian))])
+        self._report([], [(x, _bundled(value, constraints, gradient, jacobian))])
 
     def tell_many(
         self,
@@ -180,27 +138,29 @@ class Study:
 
         A result is a number, a pair (number, constraint values), or an `Outcome`.
         """
+        self._report(intake.pairs(results, "(id, result)"), intake.pairs(added, "(x, result)"))
+
+    def _report(self, results: list[tuple[Any, Any]], added: list[tuple[Any, Any]] | None) -> None:
         with self._lock:
-            ledger = self._writable().ledger
-            rows = intake.told_rows(ledger, results.items() if hasattr(results, "items") else results)
-            if rows := rows + intake.added_rows(ledger, added):
-                self._session.commit("tell", rows)
+            machine = self._session.writable()
+            rows = intake.told_rows(machine.ledger, results)
+            if added:
+                rows += intake.added_rows(machine.ledger, added)
+            if rows:
+                self._session.commit(machine, "tell", rows)
 
     def steer(self, **changes: Any) -> None:
         """Change the solver's state in a way that it offers, as in moving particles. The change is saved."""
         with self._lock:
-            machine = self._writable()
-            if type(self.method).steer is not Solver.steer and machine.driver.state is None:
-                if not machine.driver.paused:
-                    raise UsageError("the solver is not running, so it cannot be steered")
-                self._session.commit("wake")
-            self._session.commit_steer(plain(changes))
+            self._session.steer(as_changes(changes))
 
     def stop(self) -> None:
-        """End the study now. Pending trials can still be told, and `extend` lifts the stop."""
+        """End the study now. Pending trials can still be told, and `extend` lifts the stop.
+
+        It may be called from another thread or from a signal handler.
+        """
         with self._lock:
-            if not self._writable().stopped:
-                self._session.commit("stop")
+            self._session.stop()
 
     def extend(
         self,
@@ -214,27 +174,20 @@ class Study:
     ) -> None:
         """Go on, with new limits or with the same method under other tolerances. Limits are totals.
 
-        An infinite `time_limit`, or a `target` that cannot be reached, such as -inf, removes that limit.
+        A `time_limit` of inf removes that limit, as does a `target` of -inf, or of inf when maximising.
         """
-        limits = _given(
-            max_evals=max_evals,
-            workers=workers,
-            target=target,
-            time_limit=time_limit,
-            asynchronous=asynchronous,
-        )
         with self._lock:
-            machine = self._writable()
-            settings = replace(machine.settings, **limits)
-            if settings.max_evals < machine.ledger.spent:
-                raise UsageError(
-                    f"max_evals is a total, and {machine.ledger.spent} are already told or pending"
-                )
-            solver = self.method if method is None else _as_solver(method)
+            machine = self._session.writable()
+            settings = replace(
+                machine.settings, **given(max_evals, target, time_limit, workers, asynchronous)
+            )
+            if settings.max_evals < (spent := machine.ledger.spent):
+                raise UsageError(f"max_evals is a total, and {spent} are already told or pending")
+            solver = self.method if method is None else as_solver(method)
             if differences := method_differences(self.method, solver):
                 raise MismatchError(f"the method cannot change in mid-study: {'; '.join(differences)}")
-            _check_fit(machine.problem, solver, settings)
-            self._session.commit("extend", settings.to_dict(), solver.to_dict())
+            options = check_fit(machine.problem, solver, settings)
+            self._session.commit(machine, "extend", settings.to_dict(), options)
 
     def close(self) -> None:
         """Release the file. The study can still be read."""
@@ -247,118 +200,8 @@ class Study:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _writable(self) -> Machine:
-        self._session.check_writable()
-        return self._session.machine
 
-    @property
-    def _machine(self) -> Machine:
-        with self._lock:
-            return self._session.machine
-
-    @property
-    def done(self) -> bool:
-        with self._lock:
-            return endings.ending(self._session.machine, self._session.elapsed) is not None
-
-    def result(self) -> Result:
-        """The best point so far, and why the study ended if it has."""
-        with self._lock:
-            machine = self._session.machine
-            return summarise(machine, endings.ending(machine, self._session.elapsed))
-
-    @property
-    def pending(self) -> list[Trial]:
-        """The trials that were asked and not yet told, also before a resume."""
-        with self._lock:
-            return [trial_of(entry, self.problem) for entry in self._machine.ledger.pending.values()]
-
-    @property
-    def history(self) -> History:
-        with self._lock:
-            return History(list(self._machine.ledger.told), self.problem)
-
-    @property
-    def nfev(self) -> int:
-        """How many trials have been told or failed. Added evaluations do not count."""
-        return self._machine.ledger.nfev
-
-    @property
-    def steps(self) -> int:
-        """How many steps the solver has finished."""
-        return self._machine.driver.steps
-
-    @property
-    def problem(self) -> Problem:
-        return self._machine.problem
-
-    @property
-    def method(self) -> Solver:
-        return self._machine.driver.solver
-
-    @property
-    def path(self) -> Path | None:
-        return self._path
-
-    @property
-    def max_evals(self) -> int:
-        return self._machine.settings.max_evals
-
-    @property
-    def seed(self) -> int:
-        return self._machine.settings.seed
-
-    @property
-    def workers(self) -> int:
-        return self._machine.settings.workers
-
-    @property
-    def target(self) -> float | None:
-        return self._machine.settings.target
-
-    @property
-    def time_limit(self) -> float | None:
-        return self._machine.settings.time_limit
-
-    @property
-    def asynchronous(self) -> bool:
-        return self._machine.settings.asynchronous
-
-    def __repr__(self) -> str:
-        progress = f"{self.nfev} of {self.max_evals} evaluations"
-        return f"<Study {self.method.name!r}, {progress}, {self.result().status}>"
-
-
-def _given(**arguments: Any) -> dict[str, Any]:
-    return {name: value for name, value in arguments.items() if value is not None}
-
-
-def _as_solver(method: Any) -> Solver:
-    return method if isinstance(method, Solver) else Solver.from_dict(method)
-
-
-def _as_path(path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike) or "\0" in str(path) or not Path(path).name:
-        raise UsageError(f"the path of a study must name a file, not {brief(path)}")
-    return Path(path)
-
-
-def _as_outcome(value: Any, constraints: Any, gradient: Any, jacobian: Any) -> Any:
-    if constraints is None and gradient is None and jacobian is None and isinstance(value, float | Outcome):
+def _bundled(value: Any, constraints: Any, gradient: Any, jacobian: Any) -> Any:
+    if constraints is None and gradient is None and jacobian is None:
         return value
     return Outcome(value, constraints, gradient, jacobian)
-
-
-def _first_record(problem: Problem, solver: Solver, given: dict[str, Any]) -> list[Any]:
-    if not isinstance(problem, Problem):
-        raise UsageError(f"a study needs an asktell.Problem, not {brief(problem)}")
-    budget = solver.default_budget(int((problem.lower < problem.upper).sum()) or 1)
-    settings = Settings.from_dict({"max_evals": budget, "seed": secrets.randbits(32)} | given)
-    _check_fit(problem, solver, settings)
-    return header(problem, solver, settings)
-
-
-def _check_fit(problem: Problem, solver: Solver, settings: Settings) -> None:
-    if problem.goal == "feasible" and settings.target not in (None, -float("inf")):
-        raise UsageError('goal="feasible" ignores the objective, so it takes no target')
-    check_suits(solver, Machine(problem, solver, settings).driver.task)

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from math import inf, isfinite
 from typing import Any
 
 import numpy as np
 
-from ..errors import SolverError
+from ..errors import AsktellError, SolverError, UsageError, brief
 from ..protocol import Exit, Pause, Step, Submit, Wait, evaluate
 from ..solver import Solver
 from ..task import Task
 from .ledger import Entry, Ledger, key_of
 
-PATIENCE = 20_000  # steps and waits in a row that need no new point, before the solver counts as stalled
+# A solver has stalled after this many turns in a row without a new result, plus ten for each variable and
+# each known point: one that starts again must be free to go over them all.
+PATIENCE = 3_000
 STALLED = Exit(
     "stalled", "The solver asks only for points that are known. Try another method or seed.", False
 )
@@ -27,58 +30,77 @@ class Driver:
         self.solver, self.task, self.ledger = solver, task, ledger
         self.state: Any = None
         self.steps = 0
+        self.idle = 0
         self.exit: Exit | None = None
         self.error: Exception | None = None
         self.between_steps: Callable[[Driver], None] = lambda driver: None
-        self.blocked: Wait | Pause | None = (
-            Pause()
-        )  # until the first ask, so that the start sees added points
+        self.blocked: Wait | Pause | None = Pause()  # so that the start sees the points added before it
+        self.unanswered: set[int] = set()
+        self._may_miss = 0
         self._step: Step[Exit | None] | None = None
         self._reply: Any = None
-        self._missing: set[int] = set()
-        self._may_miss = 0
+        self._bounds = ledger.problem.lower[None], ledger.problem.upper[None]
 
     @property
-    def paused(self) -> bool:
+    def wakeable(self) -> bool:
         """Whether a caller who wants a point should `wake` the solver."""
-        return isinstance(self.blocked, Pause) and not self.ledger.queued and self._may_look()
+        if self.blocked is None or self.ledger.queued or (self.ledger.pending and not self.task.asynchronous):
+            return False
+        return isinstance(self.blocked, Pause) or len(self.unanswered) <= self._may_miss
+
+    def notify(self) -> None:
+        """Results have come. Once none is pending the solver sees them, since it may want to end."""
+        ledger = self.ledger
+        if ledger.pending or (ledger.queued and not self.task.asynchronous):
+            return
+        if isinstance(self.blocked, Wait) and len(self.unanswered) <= self._may_miss:
+            self.wake()
 
     def wake(self) -> None:
-        self.blocked = self._reply = None
+        request, self.blocked, self._reply = self.blocked, None, None
+        if isinstance(request, Wait):
+            self._reply, self.idle = self._arrived(request), 0
         self.run()
-
-    def notify(self, ids: list[int]) -> None:
-        """These ids were told: go on if the solver has what it waits for."""
-        self._missing.difference_update(ids)
-        if isinstance(self.blocked, Wait) and len(self._missing) <= self._may_miss and self._may_look():
-            self._reply, self.blocked = self._arrived(self.blocked), None
-            self.run()
 
     def reconsider(self) -> None:
         """The options or limits have changed, so a solver that has ended gets another chance."""
-        self.exit = None
+        self.exit, self.idle = None, 0
         if self.blocked is None:
             self.run()
         else:
-            self.notify([])
+            self.notify()
 
-    def _may_look(self) -> bool:
-        """A repeatable study shows the solver its results only when all are in."""
-        return self.task.asynchronous or not (self.ledger.pending or self.ledger.queued)
+    @property
+    def needs_start_to_steer(self) -> bool:
+        return self.state is None and self.wakeable and type(self.solver).steer is not Solver.steer
+
+    def steer(self, changes: dict[str, Any]) -> None:
+        if self.state is None and type(self.solver).steer is not Solver.steer:
+            raise UsageError("the solver is not running, so it cannot be steered")
+        try:
+            with np.errstate(all="ignore"):
+                self.solver.steer(self.state, self.task, changes)
+        except AsktellError:
+            raise
+        except Exception as error:
+            raise SolverError(f"the solver could not be steered ({error!r}); nothing was changed") from error
 
     def run(self) -> None:
         """Advance until the solver blocks or ends. An exception is kept, so that the study still opens."""
         try:
             with np.errstate(all="ignore"):  # solvers test for overflow and NaN themselves
-                for _ in range(PATIENCE):
-                    if self.blocked is not None or self.exit or self.error:
-                        return
-                    self._resume()
-            self.exit = None if self.blocked is not None else self.exit or STALLED
+                while self.blocked is None and self.exit is None and self.error is None:
+                    self.idle += 1
+                    if self.idle > PATIENCE and self.idle > PATIENCE + 10 * (
+                        len(self.ledger.told) + self.task.n
+                    ):
+                        self.exit = STALLED
+                    else:
+                        self._turn()
         except Exception as error:
             self.error = error
 
-    def _resume(self) -> None:
+    def _turn(self) -> None:
         if self._step is None:
             self._step, self._reply = self._next_step(), None
         try:
@@ -91,15 +113,18 @@ class Driver:
             self._block_on(message)
 
     def _next_step(self) -> Step[Exit | None]:
-        if not self.task.n:
-            return _evaluate_only_point()
         if self.state is None:
+            if not self.task.n:
+                return _evaluate_only_point()
             self.state = self.solver.start(self.task)
-        return self.solver.step(self.state, self.task)
+        step = self.solver.step(self.state, self.task)
+        if not hasattr(step, "send"):
+            raise SolverError("`step` must be a generator; write `yield from evaluate(x)` to get a value")
+        return step
 
     def _end_step(self, exit: object) -> None:
-        if not isinstance(exit, Exit | None):
-            raise SolverError(f"a step must return None or an Exit, not {exit!r}")
+        if exit is not None and not isinstance(exit, Exit):
+            raise SolverError(f"a step must return None or an Exit, not {brief(exit)}")
         self._step, self.exit = None, exit
         self.steps += 1
         self.between_steps(self)
@@ -107,47 +132,53 @@ class Driver:
     def _block_on(self, message: object) -> None:
         if isinstance(message, Wait):
             entries = self.ledger.entries
-            missing = [id for id in message.ids if entries[id].outcome is None]
-            if len(message.ids) - len(missing) >= message.needed or not missing:
+            missing = [id for id in message.ids if not entries[id].told]
+            shortfall = message.needed - len(message.ids) + len(missing)
+            if shortfall <= 0 or not missing:
                 self._reply = self._arrived(message)
                 return
-            self._missing = set(missing)
-            self._may_miss = max(min(len(message.ids) - message.needed, len(self._missing) - 1), 0)
+            self.unanswered = set(missing)
+            self._may_miss = max(len(self.unanswered) - shortfall, 0)
         elif not isinstance(message, Pause):
-            raise SolverError(f"a step yielded {message!r}; write `yield from evaluate(x)` to get a value")
+            raise SolverError(
+                f"a step yielded {brief(message)}; write `yield from evaluate(x)` to get a value"
+            )
         self.blocked = message
 
     def _arrived(self, request: Wait) -> dict[int, Entry]:
         entries = self.ledger.entries
-        return {id: entry for id in request.ids if (entry := entries[id]).outcome is not None}
+        return {id: entry for id in request.ids if (entry := entries[id]).told}
 
     def _submit(self, request: Submit) -> list[int]:
         ledger, ids = self.ledger, []
         known = {} if ledger.problem.noisy else ledger.by_point
-        for key, cutoff in zip(self._keys(request), self._cutoffs(request), strict=True):
-            if (entry := known.get(key)) is None:
+        data, size, cutoffs = self._keys(request), 8 * len(ledger.problem.names), self._cutoffs(request)
+        for at in range(0, len(data), size):
+            if (entry := known.get(key := data[at : at + size])) is None:
                 entry = ledger.enqueue(ledger.next_id, key)
-                entry.cutoff, entry.wants_gradient = cutoff, bool(request.wants_gradient)
+                entry.cutoff, entry.wants_gradient = (
+                    cutoffs and cutoffs[len(ids)],
+                    bool(request.wants_gradient),
+                )
             ids.append(entry.id)
         return ids
 
-    def _keys(self, request: Submit) -> list[bytes]:
-        task, problem = self.task, self.ledger.problem
-        points = np.asarray(request.points, dtype=float)
-        if points.shape[1:] != (task.n,) or not np.isfinite(points).all():
-            raise SolverError(f"a point must be {task.n} finite numbers, not {points!r}")
-        if task.n < len(problem.names):
-            points = task.user_point(points)
-        if request.clip:
-            points = np.minimum(np.maximum(points, problem.lower), problem.upper)
-        data, size = key_of(points), 8 * len(problem.names)
-        return [data[at : at + size] for at in range(0, len(data), size)]
+    def _keys(self, request: Submit) -> bytes:
+        points, (lower, upper) = np.asarray(request.points, dtype=float), self._bounds
+        is_finite = (
+            isfinite(np.vdot(points, points)) or np.isfinite(points).all()
+        )  # the first test is quicker
+        if points.shape[1:] != self.task.free.shape or not is_finite:
+            raise SolverError(f"a point must be {self.task.n} finite numbers, not {brief(points)}")
+        if points.shape[1] < lower.size:
+            points = self.task.user_point(points)
+        return key_of(np.minimum(np.maximum(points, lower), upper) if request.clip else points)
 
-    def _cutoffs(self, request: Submit) -> list[float | None]:
+    def _cutoffs(self, request: Submit) -> Any:
         if request.cutoffs is None:
-            return [None] * len(request.points)
-        cutoffs = self.task.user_value(np.asarray(request.cutoffs, dtype=float)).tolist()
-        return [cutoff if -np.inf < cutoff < np.inf else None for cutoff in cutoffs]
+            return None
+        cutoffs = self.task.user_value(np.asarray(request.cutoffs, dtype=float).reshape(len(request.points)))
+        return [cutoff if -inf < cutoff < inf else None for cutoff in cutoffs.tolist()]
 
 
 def _evaluate_only_point() -> Step[Exit]:

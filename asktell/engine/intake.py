@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from math import isfinite
 from numbers import Integral
 from typing import Any
 
@@ -14,21 +15,40 @@ from ..outcome import Outcome, agree, checked
 from .ledger import Ledger, key_of
 
 
-def told_rows(ledger: Ledger, results: Iterable[tuple[Any, Any]]) -> list[list[Any]]:
-    fresh: dict[int, Outcome] = {}
+def told_rows(ledger: Ledger, results: list[tuple[Any, Any]]) -> list[list[Any]]:
+    """Rows for the results of trials. One that the study already has is left out."""
+    rows: dict[int, list[Any]] = {}
+    pending, unconstrained = ledger.pending, not ledger.problem.constraint_names
     for id, reported in results:
-        if type(id) is not int or id not in ledger.pending:
-            id = _given_out(ledger, id)
-        try:
-            outcome = checked(reported, ledger.problem)
-        except UsageError as error:
-            raise UsageError(f"trial {id}: {error}") from None
-        earlier = ledger.entries[id].outcome or fresh.setdefault(id, outcome)
-        if earlier is not outcome and not agree(earlier, outcome):
-            raise UsageError(
-                f"trial {id} was already told {_say(earlier)}, which conflicts with {_say(outcome)}"
-            )
-    return [[id, None, *outcome] for id, outcome in fresh.items()]
+        is_news = type(id) is int and id in pending and id not in rows
+        if is_news and unconstrained and isinstance(reported, float) and isfinite(reported):  # the usual case
+            rows[id] = [id, None, float(reported), None, None, None, None]
+        else:
+            _take(ledger, id if is_news else _given_out(ledger, id), reported, rows)
+    return list(rows.values())
+
+
+def pairs(given: Any, form: str) -> list[tuple[Any, Any]]:
+    """All of them at once, before any is judged, since a caller's iterator may itself use the study."""
+    if type(given) is not list:
+        items = given.items() if hasattr(given, "items") else given
+        given = list(items) if isinstance(items, Iterable) else [given]
+    try:
+        return [(first, second) for first, second in given]
+    except (TypeError, ValueError):
+        raise UsageError(f"tell_many needs pairs {form}, not {brief(given)}") from None
+
+
+def _take(ledger: Ledger, id: int, reported: Any, rows: dict[int, list[Any]]) -> None:
+    try:
+        outcome = checked(reported, ledger.problem)
+    except UsageError as error:
+        raise UsageError(f"trial {id}: {error}") from None
+    earlier = Outcome(*rows[id][2:]) if id in rows else ledger.entries[id].outcome
+    if earlier is None:
+        rows[id] = [id, None, *outcome]
+    elif not agree(earlier, outcome):
+        raise UsageError(f"trial {id} was already told {_say(earlier)}, which conflicts with {_say(outcome)}")
 
 
 def _given_out(ledger: Ledger, id: Any) -> int:
@@ -47,7 +67,7 @@ def _say(outcome: Outcome) -> str:
     )
 
 
-def added_rows(ledger: Ledger, evaluations: Iterable[tuple[Any, Any]]) -> list[list[Any]]:
+def added_rows(ledger: Ledger, evaluations: list[tuple[Any, Any]]) -> list[list[Any]]:
     """Rows for evaluations made elsewhere. One that the study already has is left out."""
     rows: list[list[Any]] = []
     fresh: dict[bytes, list[Outcome]] = {}

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from bisect import insort
 from collections import OrderedDict
-from functools import cached_property
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -15,11 +16,13 @@ from ..problem import Problem
 from ..protocol import Evaluation
 
 DOUBLE = np.dtype("<f8")
+_ID = attrgetter("id")
+_ZERO = np.zeros(())
 
 
 def key_of(x: Array) -> bytes:
     """The bytes that identify a point, or rows of points. Adding zero turns -0.0 into 0.0."""
-    return (x + 0.0).astype(DOUBLE, copy=False).tobytes()
+    return (x + _ZERO).astype(DOUBLE, copy=False).tobytes()
 
 
 class Entry(Evaluation):
@@ -29,17 +32,30 @@ class Entry(Evaluation):
     wants_gradient: bool = False
     asked: float | None = None
     """The study's clock when the trial was given out; None if it was added."""
+    told: bool = False
+    reported: float = math.nan
+    """The value with the caller's sign."""
+    error: str | None = None
     elapsed: float = 0.0
     time: float = 0.0
-    outcome: Outcome | None = None
+    _x: Array | None = None
 
     def __init__(self, id: int, key: bytes, free: Array | None) -> None:
         self.id, self.key, self._free = id, key, free
 
-    @cached_property
+    @property
     def x(self) -> Array:
-        full = np.frombuffer(self.key, DOUBLE)
-        return full if self._free is None else frozen(full[self._free])
+        if self._x is None:
+            full = np.frombuffer(self.key, DOUBLE)
+            self._x = full if self._free is None else frozen(full[self._free])
+        return self._x
+
+    @property
+    def outcome(self) -> Outcome | None:
+        """What was told, apart from derivatives."""
+        if self.failed:
+            return Outcome(error=self.error) if self.told else None
+        return Outcome(self.reported, self.constraints.tolist() or None)
 
 
 class Ledger:
@@ -48,6 +64,8 @@ class Ledger:
         self.free = frozen(np.flatnonzero(problem.lower < problem.upper))
         self._selection = None if len(self.free) == len(problem.names) else self.free
         self._sign = {"minimize": 1.0, "maximize": -1.0, "feasible": 0.0}[problem.goal]
+        limits = problem.constraint_lower, problem.constraint_upper, problem.constraint_tol
+        self._limits = np.column_stack(limits).tolist()
         self.entries: dict[int, Entry] = {}
         self.by_point: dict[bytes, Entry] = {}
         self.queued: OrderedDict[int, Entry] = OrderedDict()
@@ -75,48 +93,43 @@ class Ledger:
             self.next_id = id + 1
         return entry
 
-    def give_out(self, entry: Entry, elapsed: float) -> None:
-        self.pending[entry.id] = self.queued.pop(entry.id)
-        entry.asked = elapsed
-
-    def settle(self, entry: Entry, outcome: Outcome, elapsed: float, time: float) -> None:
-        """Record a pending trial's outcome, or an added one's, which costs no budget."""
+    def settle(self, entry: Entry, row: list[Any], elapsed: float, time: float) -> None:
+        """Record the row of a tell event for a pending trial, or for an added one, which costs no budget."""
+        _, _, value, constraints, gradient, jacobian, error = row
         if entry.asked is None:
             self.added.setdefault(entry.key, []).append(self.queued.pop(entry.id))
         else:
             del self.pending[entry.id]
             self.nfev += 1
             self.evaluation_time += elapsed - entry.asked
-        entry.outcome, entry.elapsed, entry.time = outcome, elapsed, time
+        entry.told, entry.elapsed, entry.time = True, elapsed, time
         if self.told and entry.id < self.told[-1].id:
-            insort(self.told, entry, key=attrgetter("id"))
+            insort(self.told, entry, key=_ID)
         else:
             self.told.append(entry)
-        if outcome.error is None:
-            self._succeed(entry, outcome)
-        else:
+        if error is not None:
+            entry.error = error
             self.failures += 1
-
-    def _succeed(self, entry: Entry, outcome: Outcome) -> None:
-        entry.value = self._sign * outcome.value
+            return
+        entry.reported, entry.value = value, self._sign * value
         entry.failed, entry.feasible, entry.violation = False, True, 0.0
-        if outcome.constraints is not None:
-            self._measure_violation(entry, frozen(np.array(outcome.constraints)))
-        if outcome.gradient is not None:
-            entry.gradient = frozen(self._sign * _finite_or_nan(outcome.gradient)[self.free])
-        if outcome.jacobian is not None:
-            entry.jacobian = frozen(_finite_or_nan(outcome.jacobian)[:, self.free])
-        if self.best is None or entry.rank < self.best.rank:
+        if constraints or gradient:
+            self._describe(entry, constraints, gradient, jacobian)
+        best = self.best
+        if best is None or ((entry.value <= best.value or not best.feasible) and entry.rank < best.rank):
             self.best = entry
 
-    def _measure_violation(self, entry: Entry, values: Array) -> None:
-        problem = self.problem
-        with np.errstate(over="ignore"):
-            gaps = np.maximum(
-                np.maximum(problem.constraint_lower - values, values - problem.constraint_upper), 0
-            )
-            entry.constraints, entry.violation = values, float(gaps.sum())
-        entry.feasible = bool((gaps <= problem.constraint_tol).all())
+    def _describe(self, entry: Entry, constraints: Any, gradient: Any, jacobian: Any) -> None:
+        if constraints:
+            entry.constraints = frozen(np.array(constraints))
+            for value, (lower, upper, tolerance) in zip(constraints, self._limits, strict=True):
+                if (gap := max(lower - value, value - upper)) > 0:
+                    entry.violation += gap
+                    entry.feasible &= gap <= tolerance
+        if gradient:
+            entry.gradient = frozen(self._sign * _finite_or_nan(gradient)[self.free])
+        if jacobian:
+            entry.jacobian = frozen(_finite_or_nan(jacobian)[:, self.free])
 
 
 def _finite_or_nan(values: list) -> Array:

@@ -4,7 +4,7 @@ Everything that happens to a study is an event: a list of plain data, first logg
 
     ["ask", elapsed, time, [[id, point, cutoff, wants_gradient], ...]]
     ["tell", elapsed, time, [[id, point if added, value, constraints, gradient, jacobian, error], ...]]
-    ["wake", elapsed, time]                         the caller wanted a point while the solver was paused
+    ["wake", elapsed, time]                         the caller wanted a point, and none was queued
     ["steer", elapsed, time, changes]
     ["extend", elapsed, time, settings, method]     new limits; it also lifts a stop
     ["stop", elapsed, time]
@@ -16,11 +16,11 @@ detached, and the solver by loading its last snapshot and applying the events th
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 
-from ..outcome import Outcome
 from ..problem import Problem
 from ..solver import Solver
 from .driver import Driver
@@ -38,60 +38,64 @@ class Machine:
         self.ledger = Ledger(problem)
         rng = np.random.Generator(np.random.PCG64(settings.seed))
         self.driver = Driver(solver, make_task(self.ledger, settings, rng), self.ledger)
+        self.good_enough = self._good_enough()
         self.attached = True
         self.stopped = False
         self.elapsed = 0.0
         self.failures_forgiven = 0
 
+    def _good_enough(self) -> float:
+        """The value at which a feasible point ends the study."""
+        if self.problem.goal == "feasible":
+            return math.inf
+        target = self.driver.task.target
+        return -math.inf if target is None else target + self.driver.solver.target_margin(target)
+
     def apply(self, event: list[Any]) -> None:
-        kind, elapsed, time, *details = event
-        self.elapsed = elapsed
+        kind, self.elapsed = event[0], event[1]
         if kind == "ask":
-            self._ask(*details)
+            self._ask(event[3])
         elif kind == "tell":
-            self._tell(time, *details)
+            self._tell(event[2], event[3])
         elif kind == "extend":
-            self._extend(*details)
+            self._extend(event[3], event[4])
         elif kind == "stop":
             self.stopped = True
         elif kind == "wake" and self.attached:
             self._wake()
         elif kind == "steer" and self.attached:
-            self.steer(*details)
+            self.driver.steer(event[3])
 
     def _ask(self, trials: list[list[Any]]) -> None:
+        ledger = self.ledger
         for id, key, cutoff, wants_gradient in trials:
-            entry = self._queued(id, key)
-            entry.cutoff, entry.wants_gradient = cutoff, wants_gradient
-            self.ledger.give_out(entry, self.elapsed)
+            if not self.attached:
+                ledger.enqueue(id, key)
+            entry = ledger.queued.pop(id, None)
+            if entry is None or entry.key != key:
+                raise Departure
+            entry.cutoff, entry.wants_gradient, entry.asked = cutoff, wants_gradient, self.elapsed
+            ledger.pending[id] = entry
 
-    def _queued(self, id: int, key: bytes) -> Entry:
-        if not self.attached:
-            return self.ledger.enqueue(id, key)
-        entry = self.ledger.queued.get(id)
-        if entry is None or entry.key != key:
+    def _tell(self, time: float, rows: list[list[Any]]) -> None:
+        ledger, unanswered = self.ledger, self.driver.unanswered
+        for row in rows:
+            entry = ledger.pending[row[0]] if row[1] is None else self._added(row[0], row[1])
+            ledger.settle(entry, row, self.elapsed, time)
+            unanswered.discard(entry.id)
+        if self.attached:
+            self.driver.notify()
+
+    def _added(self, id: int, key: bytes) -> Entry:
+        entry = self.ledger.queued.get(id) or self.ledger.enqueue(id, key)
+        if entry.key != key:
             raise Departure
         return entry
 
-    def _tell(self, time: float, results: list[list[Any]]) -> None:
-        ledger = self.ledger
-        for result in results:
-            id, key = result[:2]
-            if key is None:
-                entry = ledger.pending[id]
-            else:
-                entry = self._queued(id, key) if id in ledger.entries else ledger.enqueue(id, key)
-            ledger.settle(entry, Outcome._make(result[2:]), self.elapsed, time)
-        if self.attached:
-            self.driver.notify([result[0] for result in results])
-
     def _wake(self) -> None:
-        if not self.driver.paused:
+        if not self.driver.wakeable:
             raise Departure
         self.driver.wake()
-
-    def steer(self, changes: dict[str, Any]) -> None:
-        self.driver.solver.steer(self.driver.state, self.driver.task, changes)
 
     def _extend(self, settings: dict[str, Any], method: dict[str, Any]) -> None:
         driver = self.driver
@@ -99,5 +103,6 @@ class Machine:
         self.stopped, self.failures_forgiven = False, self.ledger.failures
         solver = driver.solver if method == driver.solver.to_dict() else driver.solver.from_dict(method)
         driver.solver, driver.task = solver, make_task(self.ledger, self.settings, driver.task.rng)
+        self.good_enough = self._good_enough()
         if self.attached:
             driver.reconsider()

@@ -2,32 +2,22 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from ..errors import DamagedFileError, StudyFileError, UsageError
-from ..outcome import Outcome, checked
+from ..errors import AsktellError, DamagedFileError, UsageError
 from ..problem import Problem
 from ..protocol import Exit, Step
-from ..solver import BUILT_IN, Solver, solver_class
-from ..storage.frames import FORMAT, Record, damage
+from ..solver import Solver, check_suits
+from ..storage.frames import Record, check_nesting, damage, unpack
 from ..task import Task
 from . import snapshot
-from .ledger import DOUBLE
 from .machine import Departure, Machine
 from .settings import Settings
+from .verify import verify_event, verify_snapshot
 
-DETAILS = {"ask": 1, "tell": 1, "wake": 0, "steer": 1, "extend": 2, "stop": 0, "close": 0}
-
-
-def header(problem: Problem, solver: Solver, settings: Settings) -> list[Any]:
-    contents = {"problem": problem.to_dict(), "method": solver.to_dict(), "settings": settings.to_dict()}
-    return ["study", FORMAT, contents]
+MALFORMED = (ValueError, TypeError, LookupError, ArithmeticError, AttributeError, RecursionError)
 
 
 def replay(records: list[Record]) -> tuple[Machine, bool]:
@@ -36,31 +26,20 @@ def replay(records: list[Record]) -> tuple[Machine, bool]:
     After a departure the solver stands at its last snapshot, not yet running, with every later
     evaluation known to it. The caller must log a snapshot there before it logs anything else.
     """
-    last = max((i for i, record in enumerate(records) if record.data[0] == "snapshot"), default=0)
+    last = next((i for i in reversed(range(len(records))) if records[i].is_snapshot), 0)
     machine = _ledger_only(records[: last + 1])
-    if not isinstance(machine.driver.solver, Undefined):
-        with suppress(Departure):
-            _attach(machine, records[last])
+    defined = not isinstance(machine.driver.solver, Undefined)
+    if defined and _attach(machine, records[last]):
+        with suppress(Departure, AsktellError):  # real damage is found again below
             machine.driver.run()
             _apply_all(machine, records[last + 1 :])
             return machine, False
     machine = _ledger_only(records)
-    if isinstance(machine.driver.solver, Undefined):
-        _attach_undefined(machine, records[last:])
-        return machine, False
     _attach(machine, records[last])
     _catch_up(machine, records[last + 1 :])
-    return machine, True
-
-
-@contextmanager
-def _blaming(record: Record) -> Iterator[None]:
-    try:
-        yield
-    except StudyFileError:
-        raise
-    except (ValueError, TypeError, LookupError, ArithmeticError, AttributeError, RecursionError) as error:
-        raise _invalid(record, error) from error
+    if not defined:
+        machine.driver.run()  # which fails; its snapshot is left for when it is defined
+    return machine, defined
 
 
 def _invalid(record: Record, error: Exception) -> DamagedFileError:
@@ -68,122 +47,83 @@ def _invalid(record: Record, error: Exception) -> DamagedFileError:
 
 
 def _ledger_only(records: list[Record]) -> Machine:
-    with _blaming(records[0]):
-        contents = records[0].data[2]
+    try:
+        _, _, contents = unpack(records[0].payload)
+        for part in contents.values():
+            check_nesting(part)
         problem, settings = Problem(**contents["problem"]), Settings.from_dict(contents["settings"])
         machine = Machine(problem, _saved_solver(contents["method"]), settings)
+    except MALFORMED as error:
+        raise _invalid(records[0], error) from error
     machine.attached = False
     _apply_all(machine, records[1:])
     return machine
 
 
-def _attach(machine: Machine, record: Record) -> None:
+def _apply_all(machine: Machine, records: list[Record]) -> None:
+    for record in records:
+        if not record.is_snapshot:
+            try:
+                verify_event(machine.ledger, event := unpack(record.payload))
+                machine.apply(event)
+            except MALFORMED as error:
+                raise _invalid(record, error) from error
+
+
+def _attach(machine: Machine, record: Record) -> bool:
+    """Put the solver at this snapshot, or at its start. Returns whether its state could be loaded."""
     machine.attached = True
-    with _blaming(record):
-        if machine.driver.task.n:
-            machine.driver.solver.check(machine.driver.task)
-        if record.data[0] == "snapshot":
-            _verify_snapshot(machine, record.data[1])
-            snapshot.load(machine.driver, record.data[1])
+    try:
+        check_suits(machine.driver.solver, machine.driver.task)
+        if not record.is_snapshot:
+            return True
+        verify_snapshot(machine.ledger, saved := unpack(record.payload)[1])
+        return snapshot.load(machine.driver, saved)
+    except MALFORMED as error:
+        raise _invalid(record, error) from error
 
 
 def _catch_up(machine: Machine, records: list[Record]) -> None:
-    """Repeat what the caller did to the solver after its snapshot."""
+    """Repeat what the caller did to the solver after its snapshot, as far as it still makes sense."""
     driver = machine.driver
-    driver.blocked = None
-    for record in records:
-        if record.data[0] == "extend":
+    driver.blocked, driver.idle = None, 0
+    for kind, _, _, *details in (unpack(record.payload) for record in records):
+        if kind == "extend":
             driver.exit = None
-        elif record.data[0] == "steer":
-            with _blaming(record):
-                if driver.state is None:
-                    driver.state = driver.solver.start(driver.task)
-                machine.steer(record.data[3])
-
-
-def _apply_all(machine: Machine, records: list[Record]) -> None:
-    for record in records:
-        if record.data[0] == "snapshot":
-            continue
-        with _blaming(record):
-            _verify(machine, record.data)
-            if machine.attached and record.data[0] == "steer" and machine.driver.state is None:
-                raise Departure
-            machine.apply(record.data)
-
-
-def _verify(machine: Machine, event: list[Any]) -> None:
-    kind, elapsed, time, *details = event
-    _require(len(details) == DETAILS[kind] and 0 <= elapsed < math.inf and math.isfinite(time), "event")
-    if kind == "ask":
-        _verify_trials(machine, details[0])
-    elif kind == "tell":
-        for result in details[0]:
-            if result[1] is not None:
-                _verify_point(machine, *result[:2])
-            result[2:] = checked(Outcome._make(result[2:]), machine.problem)
-        _require(len({result[0] for result in details[0]}) == len(details[0]), "repeated id")
-
-
-def _verify_trials(machine: Machine, trials: list[list[Any]]) -> None:
-    for id, key, cutoff, wants_gradient in trials:
-        _verify_point(machine, id, key)
-        _require(isinstance(cutoff, float | None) and isinstance(wants_gradient, bool), "trial")
-    _require(len({trial[0] for trial in trials}) == len(trials), "repeated id")
-
-
-def _verify_point(machine: Machine, id: Any, key: Any) -> None:
-    ledger = machine.ledger
-    _require(type(id) is int and 0 <= id < 2**62 and (id not in ledger.entries or id in ledger.queued), "id")
-    _require(isinstance(key, bytes) and len(key) == 8 * len(machine.problem.names), "point")
-    _require(np.isfinite(np.frombuffer(key, DOUBLE)).all(), "point")
-
-
-def _verify_snapshot(machine: Machine, saved: dict[str, Any]) -> None:
-    _verify_trials(machine, [trial for trial in saved["queued"] if trial[0] not in machine.ledger.entries])
-    _require(type(saved["steps"]) is int and 0 <= saved["steps"] < 2**62, "step count")
-    _require(saved["exit"] is None or [type(part) for part in saved["exit"]] == [str, str, bool], "exit")
-
-
-def _require(condition: Any, what: str) -> None:
-    if not condition:
-        raise ValueError(f"bad {what}")
+        elif kind == "steer" and driver.task.n:
+            with suppress(Exception):
+                driver.state = driver.solver.start(driver.task) if driver.state is None else driver.state
+                driver.steer(*details)
 
 
 def _saved_solver(method: dict[str, Any]) -> Solver:
-    name = method["method"]
-    if isinstance(name, str) and name not in BUILT_IN:
-        try:
-            solver_class(name)
-        except UsageError:
-            return Undefined(method)
-    return Solver.from_dict(method)
+    if not isinstance(method["method"], str):
+        raise ValueError("bad method")
+    try:
+        return Solver.from_dict(method)
+    except (UsageError, TypeError) as error:
+        return Undefined(method, str(error))
 
 
 @dataclass(frozen=True)
 class Undefined(Solver):
-    """Stands for a user's solver that this process has not defined, so that its study can be read."""
+    """Stands for a solver that this process cannot build, so that its study can still be read."""
 
     name = ""
+    state_version = -1
     handles_constraints = True
-    saved: Any = None
+    saved: Any
+    reason: str = ""
+
+    def validate(self) -> None:
+        object.__setattr__(self, "name", self.saved["method"])
 
     def to_dict(self) -> dict[str, Any]:
         return dict(self.saved)
 
-    @classmethod
-    def from_dict(cls, data: Any) -> Undefined:
-        return cls(dict(data))
+    def from_dict(self, data: Any) -> Undefined:  # type: ignore[override]
+        return Undefined({**data, "method": self.name}, self.reason)
 
     def step(self, state: Any, task: Task) -> Step[Exit | None]:
-        raise UsageError(f"the method {self.saved['method']!r} is not defined; import its module first")
-
-
-def _attach_undefined(machine: Machine, records: list[Record]) -> None:
-    driver = machine.driver
-    driver.blocked = None
-    driver.run()
-    if records[0].data[0] == "snapshot" and all(record.data[0] != "extend" for record in records):
-        with _blaming(records[0]):
-            _verify_snapshot(machine, saved := records[0].data[1])
-            driver.steps, driver.exit = saved["steps"], saved["exit"] and Exit(*saved["exit"])
+        advice = "import the code that began this study, then open it again"
+        raise UsageError(f"{self.name!r} is not defined as it was saved; {advice} ({self.reason})")

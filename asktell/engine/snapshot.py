@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import astuple
 from typing import Any
 
 from ..protocol import Exit
@@ -11,20 +10,24 @@ from .driver import Driver
 
 
 def take(driver: Driver) -> dict[str, Any]:
-    ledger, random = driver.ledger, driver.task.rng.bit_generator.state
+    ledger, exit, random = driver.ledger, driver.exit, driver.task.rng.bit_generator.state
     words = [random["state"][part].to_bytes(16, "big") for part in ("state", "inc")]
     return {
         "version": driver.solver.state_version,
         "state": encode_state(driver.state, driver.solver.State),
         "rng": [*words, random["has_uint32"], random["uinteger"]],
         "steps": driver.steps,
-        "exit": driver.exit and list(astuple(driver.exit)),
+        "idle": driver.idle,
+        "exit": exit and [str(exit.status), str(exit.message), bool(exit.success)],
         "queued": [[e.id, e.key, e.cutoff, e.wants_gradient] for e in ledger.queued.values()],
     }
 
 
-def load(driver: Driver, snapshot: dict[str, Any]) -> None:
-    """Put a new driver where the snapshot was taken. Its ledger may already hold later evaluations."""
+def load(driver: Driver, snapshot: dict[str, Any]) -> bool:
+    """Put a new driver where the snapshot was taken. Its ledger may already hold later evaluations.
+
+    Returns False, and leaves the solver to start again, if the state is that of other code.
+    """
     ledger = driver.ledger
     for id, key, cutoff, wants_gradient in snapshot["queued"]:
         if id not in ledger.entries:
@@ -37,7 +40,12 @@ def load(driver: Driver, snapshot: dict[str, Any]) -> None:
         "has_uint32": has_uint32,
         "uinteger": uinteger,
     }
-    driver.steps, driver.blocked = snapshot["steps"], None
-    if snapshot["version"] == driver.solver.state_version:
-        driver.state = decode_state(snapshot["state"], driver.solver.State, ledger.entries)
+    driver.steps, driver.idle, driver.blocked = snapshot["steps"], snapshot["idle"], None
     driver.exit = snapshot["exit"] and Exit(*snapshot["exit"])
+    if snapshot["version"] != driver.solver.state_version:
+        return False
+    try:
+        driver.state = decode_state(snapshot["state"], driver.solver.State, ledger.entries)
+    except Exception:  # the constructors are the solver's, and may raise anything
+        return False
+    return True

@@ -17,6 +17,7 @@ import numpy as np
 from ..errors import SolverError
 from ..options import annotations_of
 from ..protocol import Evaluation
+from .frames import unpack
 
 NUMERIC = frozenset(np.dtype(code).newbyteorder("<").str for code in "?bBhHiIqQfd")
 
@@ -27,7 +28,7 @@ def encode_state(state: Any, root: type) -> bytes:
 
 def decode_state(data: bytes, root: type, evaluations: Mapping[int, Evaluation]) -> Any:
     hook = partial(_untagged, _classes(root), evaluations)
-    return msgpack.unpackb(data, object_hook=hook, strict_map_key=False)
+    return unpack(data, object_hook=hook)
 
 
 @cache
@@ -84,7 +85,16 @@ def _untagged(classes: dict[str, type], evaluations: Mapping[int, Evaluation], d
             array = np.frombuffer(data["data"], data["dtype"]).reshape(data["shape"], order=data["order"])
             return array.copy(data["order"]) if data["$"] == "array" else array[()]
         case "dataclass":
-            return classes[data["name"]](**data["fields"])
+            return _rebuilt(classes[data["name"]], data["fields"])
         case None:
             return data
     raise ValueError("unknown kind of value in the solver's state")
+
+
+def _rebuilt(cls: type, values: dict[str, Any]) -> Any:
+    """The saved values stand, whatever the constructor makes of them."""
+    derived = {field.name for field in fields(cls) if not field.init}
+    instance = cls(**{name: value for name, value in values.items() if name not in derived})
+    for name, value in values.items():
+        object.__setattr__(instance, name, value)
+    return instance

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import shutil
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from io import FileIO
@@ -12,6 +14,12 @@ from pathlib import Path
 from ..errors import AsktellError, LockedError, StorageError, StudyFileError
 from .frames import MAGIC, check_magic
 from .lock import Lock
+
+MAX_FILE = 2**33
+ADVICE = {
+    **dict.fromkeys([errno.ENOSPC, errno.EDQUOT, errno.EFBIG], "; make room and repeat the call"),
+    **dict.fromkeys([errno.EACCES, errno.EROFS], "; the file and its folder must be writable"),
+}
 
 
 @contextmanager
@@ -29,7 +37,8 @@ def reporting(action: str, path: Path) -> Iterator[None]:
 
 
 def _refusal(action: str, path: Path, error: OSError) -> StorageError:
-    refusal = StorageError(f"cannot {action} {path}: {error.strerror or error}")
+    advice = ADVICE.get(error.errno or 0, "") if action == "write to" else ""
+    refusal = StorageError(f"cannot {action} {path}: {error.strerror or error}{advice}")
     refusal.errno = error.errno
     return refusal
 
@@ -37,82 +46,95 @@ def _refusal(action: str, path: Path, error: OSError) -> StorageError:
 def read_study(path: Path) -> bytes:
     """The file's bytes. A large file of another kind is refused without being read."""
     with reporting("read", path):
-        if path.exists() and not path.is_file():
+        found = path.stat()
+        if not stat.S_ISREG(found.st_mode):
             raise StudyFileError("this is not an asktell study, nor a regular file")
         with path.open("rb") as stream:
-            check_magic(start := stream.read(len(MAGIC)))
-            return start + stream.read()
+            check_magic(stream.read(len(MAGIC)))
+            if found.st_size > MAX_FILE:
+                raise StudyFileError(f"a study may have at most {MAX_FILE} bytes, not {found.st_size}")
+            stream.seek(0)
+            return stream.read()
 
 
 class StudyFile:
+    """After an interruption by anything but its own errors, read the file and `continue_at` its end."""
+
     def __init__(self, path: Path, wait: float) -> None:
-        self.path = Path(os.path.realpath(path))  # one lock, whichever link leads here
         self.size = 0
         self._stream: FileIO | None = None
+        self._identity: os.stat_result | None = None
         self._torn = False
         with reporting("write to", path):
+            self.path = Path(os.path.realpath(path))  # one lock, whichever link leads here
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self._lock = Lock(self.path, wait)
 
     def continue_at(self, size: int) -> None:
         """Take `size` bytes as whole. The next append cuts off what follows them."""
         with reporting("write to", self.path):
-            self._stream = FileIO(self.path, "r+")
-        self.size, self._torn = size, True
+            self._close_stream()
+            stream = self._stream = FileIO(self.path, "r+")
+            self._identity = os.fstat(stream.fileno())
+            self.size, self._torn = stream.seek(size), self._identity.st_size != size
+            os.fsync(stream.fileno())  # a killed writer may have left its last record unsynced
 
     def append(self, data: bytes) -> None:
-        try:
-            stream = self._ready_stream()
-            self._torn = True
-            _write_and_sync(stream, data)
-        except StorageError:
-            raise
-        except OSError as error:
-            self._cut_back()
-            raise _refusal("write to", self.path, error) from error
-        self.size += len(data)
-        self._torn = False
-
-    def _ready_stream(self) -> FileIO:
-        self._lock.confirm()
+        if self.size + len(data) > MAX_FILE:
+            raise StorageError(f"cannot write to {self.path}: a study may have at most {MAX_FILE} bytes")
         if self._stream is None:
+            self._lock.confirm()
             self.continue_at(self.size)
         assert self._stream is not None
-        found = os.fstat(self._stream.fileno())
-        if not os.path.samestat(found, os.stat(self.path)) or (found.st_size != self.size and not self._torn):
-            raise LockedError(f"{self.path} was changed by another writer; open the study again")
-        if self._torn:
-            self._stream.truncate(self.size)
-            self._stream.seek(self.size)
-        return self._stream
+        try:
+            self._check_ours()
+            self._append(self._stream, data)
+        except OSError as error:
+            raise _refusal("write to", self.path, error) from error
 
-    def _cut_back(self) -> None:
-        with suppress(OSError):
-            if self._stream is not None:
-                self._stream.truncate(self.size)
+    def _check_ours(self) -> None:
+        self._lock.confirm()
+        found = os.stat(self.path)
+        same_file = self._identity is not None and os.path.samestat(found, self._identity)
+        if not same_file or found.st_size < self.size or (found.st_size > self.size and not self._torn):
+            raise LockedError(f"{self.path} was changed by another writer; open the study again")
+
+    def _append(self, stream: FileIO, data: bytes) -> None:
+        try:
+            if self._torn:
+                self._cut_back(stream)
+            _write_and_sync(stream, data)
+        except OSError:
+            self._torn = True
+            with suppress(OSError):
+                self._cut_back(stream)
+            raise
+        self.size += len(data)
+
+    def _cut_back(self, stream: FileIO) -> None:
+        stream.truncate(stream.seek(self.size))
+        self._torn = False
 
     def replace(self, data: bytes) -> None:
         """Swap in new contents. A crash at any moment leaves the old file or the new one."""
-        draft = self.path.with_name(self.path.name + ".new")
+        draft = self.path.with_name(self.path.name + ".draft~")
         with reporting("write to", self.path):
             self._lock.confirm()
+            if self._stream is not None:
+                self._check_ours()
             try:
-                with FileIO(draft, "w") as stream:
+                draft.unlink(missing_ok=True)
+                with FileIO(draft, "x") as stream:
+                    with suppress(OSError):
+                        shutil.copymode(self.path, draft)
                     _write_and_sync(stream, data)
-                with suppress(OSError):
-                    shutil.copymode(self.path, draft)
                 self._close_stream()  # Windows cannot replace an open file
                 os.replace(draft, self.path)
+                self.size = len(data)
             finally:
-                self._adopt_or_discard(draft, len(data))
-            _sync_folder(self.path.parent)
-
-    def _adopt_or_discard(self, draft: Path, size: int) -> None:
-        """Keep `size` true even if Ctrl-C came just after the rename."""
-        if draft.exists():
-            draft.unlink()
-        elif self._stream is None and self.path.exists() and self.path.stat().st_size == size:
-            self.size = size
+                with suppress(OSError):
+                    draft.unlink()
+        _sync_folder(self.path.parent)
 
     def _close_stream(self) -> None:
         stream, self._stream = self._stream, None
@@ -120,9 +142,11 @@ class StudyFile:
             stream.close()
 
     def close(self) -> None:
-        with suppress(OSError):
-            self._close_stream()
-        self._lock.release()
+        try:
+            with suppress(OSError):
+                self._close_stream()
+        finally:
+            self._lock.release()
 
 
 def _write_and_sync(stream: FileIO, data: bytes) -> None:

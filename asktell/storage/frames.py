@@ -14,29 +14,65 @@ from ..errors import DamagedFileError, StudyFileError, UsageError
 FORMAT = 1
 MAGIC = b"\xa7asktell"
 MAX_RECORD = 2**30
+MAX_NESTING = 32
 
 # A frame is the msgpack array [check, checksum, payload], with integers of full width. `checksum` covers
 # the payload. `check` covers `checksum` and the length, so that a damaged length cannot pass for a torn end.
 _LEAD = struct.Struct(">BBI")
 _REST = struct.Struct(">BIBI")
 HEAD = _LEAD.size + _REST.size
+_SNAPSHOT = msgpack.packb(["snapshot", None])[:-1]
 
 
 class Record(NamedTuple):
+    """A payload with a good checksum. It is unpacked on demand, so a long study is never in memory twice."""
+
     offset: int
-    end: int
-    data: list[Any]
+    payload: bytes
+
+    @property
+    def end(self) -> int:
+        return self.offset + HEAD + len(self.payload)
+
+    @property
+    def is_snapshot(self) -> bool:
+        return self.payload.startswith(_SNAPSHOT)
 
 
-def frame(data: list[Any]) -> bytes:
-    try:
-        payload = msgpack.packb(data)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise UsageError(f"only numbers, text, lists and tables can be saved: {error}") from error
+def frame(payload: bytes) -> bytes:
     if len(payload) > MAX_RECORD:
         raise UsageError(f"a record of {len(payload)} bytes exceeds the limit of {MAX_RECORD}")
     rest = _REST.pack(0xCE, crc32(payload), 0xC6, len(payload))
     return _LEAD.pack(0x93, 0xCE, crc32(rest)) + rest + payload
+
+
+def unpack(payload: bytes, **options: Any) -> Any:
+    """msgpack reserves room for as many items as an array claims, so long claims are first checked."""
+    try:
+        if len(payload) > 2048:
+            dry_run = msgpack.Unpacker(max_buffer_size=len(payload))
+            dry_run.feed(payload)
+            dry_run.skip()
+        return msgpack.unpackb(payload, strict_map_key=False, **options)
+    except msgpack.UnpackException as error:
+        raise ValueError("malformed msgpack") from error
+
+
+def as_saved(data: Any) -> Any:
+    """A caller's data as a reader will find it, so that nothing is written that cannot be read."""
+    check_nesting(data)
+    try:
+        return unpack(msgpack.packb(data))
+    except (TypeError, ValueError, OverflowError) as error:
+        raise UsageError(f"only numbers, text, lists and tables can be saved: {error}") from error
+
+
+def check_nesting(data: Any, room: int = MAX_NESTING) -> None:
+    if isinstance(data, dict | list | tuple):
+        if not room:
+            raise UsageError(f"lists and tables can be nested at most {MAX_NESTING} deep")
+        for item in data.values() if isinstance(data, dict) else data:
+            check_nesting(item, room - 1)
 
 
 def check_magic(start: bytes) -> None:
@@ -49,11 +85,10 @@ def read_records(data: bytes) -> Iterator[Record]:
     check_magic(data)
     offset = len(MAGIC)
     while (payload := _payload(data, offset)) is not None:
-        record = Record(offset, offset + HEAD + len(payload), _unpack(payload, offset))
         if offset == len(MAGIC):
-            _check_header(record)
-        yield record
-        offset = record.end
+            _check_format(payload)
+        yield Record(offset, payload)
+        offset += HEAD + len(payload)
 
 
 def _payload(data: bytes, offset: int) -> bytes | None:
@@ -68,24 +103,18 @@ def _payload(data: bytes, offset: int) -> bytes | None:
         end += length
         if end <= len(data) and crc32(payload := data[start:end]) == checksum:
             return payload
-    if data[end:].strip(b"\0"):
+    if data.count(0, end) < len(data) - end:
         raise damage(offset, "a checksum does not match")
     return None
 
 
-def _unpack(payload: bytes, offset: int) -> list[Any]:
+def _check_format(first_payload: bytes) -> None:
     try:
-        data = msgpack.unpackb(payload)
-    except (ValueError, TypeError, msgpack.UnpackException) as error:
-        raise damage(offset, "a record is not valid msgpack") from error
-    if not (isinstance(data, list) and data and isinstance(data[0], str)):
-        raise damage(offset, "a record has no kind")
-    return data
-
-
-def _check_header(record: Record) -> None:
-    if record.data[0] != "study" or len(record.data) < 2 or type(version := record.data[1]) is not int:
-        raise damage(record.offset, "the first record does not describe a study")
+        kind, version, *_ = unpack(first_payload)
+    except (ValueError, TypeError):
+        kind = version = None
+    if kind != "study" or type(version) is not int or version < 1:
+        raise damage(len(MAGIC), "the first record does not describe a study")
     if version > FORMAT:
         raise StudyFileError(
             f"the study has format {version}, from a newer release; this one reads up to {FORMAT}. "

@@ -11,17 +11,20 @@ from __future__ import annotations
 import errno
 import os
 import platform
+import re
 import secrets
 import sys
 import time
 import weakref
-from contextlib import suppress
+from contextlib import nullcontext, suppress
+from io import FileIO
 from pathlib import Path
 
 from ..errors import LockedError
 
 LEASE = 600.0
 UNSUPPORTED = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL}
+CLAIM = re.compile(r"(?P<pid>[1-9]\d*)\.(?P<birth>\d*)\.[0-9a-f]{8}\.(?P<host>.*)")
 _held: weakref.WeakSet[Lock] = weakref.WeakSet()
 
 if sys.platform == "win32":
@@ -47,52 +50,66 @@ else:
 
 class Lock:
     def __init__(self, study: Path, wait: float) -> None:
-        self._study, self._path = study, study.with_name(study.name + ".lock")
-        self._descriptor: int | None = None
+        self._stream: FileIO | None = None
         self._claim: Path | None = None
-        deadline = time.monotonic() + wait
-        while holder := self._try():
-            if time.monotonic() >= deadline:
-                raise LockedError(
-                    f"{study} is being written by {holder}; close it there, or open it read-only"
-                )
-            time.sleep(0.005 + secrets.randbelow(50) / 1000)
+        self._study, self._path = study, study.with_name(study.name + ".lock")
         _held.add(self)
+        try:
+            self._acquire(time.monotonic() + wait)
+        except BaseException:
+            self.release()
+            raise
+
+    def _acquire(self, deadline: float) -> None:
+        while holder := self._try():
+            self.release()
+            if time.monotonic() >= deadline:
+                advice = "close it there, wait for it, or open it read-only"
+                raise LockedError(f"{self._study} is being written by {holder}; {advice}")
+            time.sleep(0.005 + secrets.randbelow(50) / 1000)
 
     def _try(self) -> str | None:
         """Take the lock, or say who has it."""
         try:
-            holder = self._try_kernel() or self._rival()
+            return self._try_kernel() or self._rival()
         except OSError as error:
             if error.errno not in UNSUPPORTED:
-                self.release()
                 raise
-            holder = self._try_claim()
-        if holder:
-            self.release()
-        return holder
+        with suppress(OSError):
+            if not self._path.stat().st_size:
+                self._path.unlink()
+        return self._try_claim()
 
     def _try_kernel(self) -> str | None:
-        while self._descriptor is None:
-            descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
+        while self._stream is None:
+            stream = self._open()
             try:
-                _lock_in_kernel(descriptor)
+                _lock_in_kernel(stream.fileno())
                 with suppress(FileNotFoundError):  # the last holder unlinks the file as it leaves
-                    if os.path.samestat(os.fstat(descriptor), os.stat(self._path)):
-                        self._descriptor = descriptor
+                    if os.path.samestat(os.fstat(stream.fileno()), os.stat(self._path)):
+                        self._stream = stream
             except BlockingIOError:
-                os.lseek(descriptor, 0, os.SEEK_SET)
-                return os.read(descriptor, 200).decode(errors="replace").strip() or "another process"
+                stream.seek(0)
+                return stream.read(200).decode(errors="replace").strip() or "another process"
             finally:
-                if self._descriptor is None:
-                    os.close(descriptor)
+                if self._stream is None:
+                    stream.close()
         with suppress(OSError):  # on a full disk the lock holds without a name
-            os.write(self._descriptor, _describe(os.getpid(), platform.node()).ljust(200).encode())
+            self._stream.write(_describe(os.getpid(), platform.node()).ljust(200).encode())
         return None
 
+    def _open(self) -> FileIO:
+        flags = os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0)
+        try:
+            return FileIO(self._path, "r+", opener=lambda path, _: os.open(path, flags, 0o666))
+        except PermissionError:
+            if not self._path.exists():
+                raise
+            return FileIO(self._path)  # another user's, in a shared folder
+
     def _try_claim(self) -> str | None:
-        name = f"{self._path.name}.{os.getpid()}.{secrets.token_hex(4)}.{platform.node()}"
-        self._claim = self._path.with_name(name)
+        owner = f"{os.getpid()}.{_birth(os.getpid())}.{secrets.token_hex(4)}.{platform.node()}"
+        self._claim = self._path.with_name(f"{self._path.name}.{owner}")
         self._claim.touch()
         return self._rival()
 
@@ -100,23 +117,17 @@ class Lock:
         """The holder of another live claim. Dead claims are cleared on the way."""
         prefix = self._path.name + "."
         for name in os.listdir(self._path.parent):
-            claim, parts = self._path.with_name(name), name.removeprefix(prefix).split(".", 2)
-            if (
-                not name.startswith(prefix)
-                or claim == self._claim
-                or len(parts) < 3
-                or not parts[0].isdecimal()
-            ):
-                continue
-            with suppress(FileNotFoundError):
-                if _is_live(claim, int(parts[0]), parts[2]):
-                    return _describe(int(parts[0]), parts[2])
-                claim.unlink()
+            owner = name.startswith(prefix) and CLAIM.fullmatch(name, len(prefix))
+            if owner and (claim := self._path.with_name(name)) != self._claim:
+                with suppress(FileNotFoundError):
+                    if holder := _claimant(claim, int(owner["pid"]), owner["birth"], owner["host"]):
+                        return holder
+                    claim.unlink()
         return None
 
     def confirm(self) -> None:
         """Renew the lease before a write, or refuse the write if the lock is gone."""
-        if self._descriptor is not None:
+        if self._stream is not None:
             return
         with suppress(FileNotFoundError):
             if self._claim is not None:
@@ -124,26 +135,32 @@ class Lock:
         raise LockedError(f"this process no longer has the lock on {self._study}; open the study again")
 
     def release(self) -> None:
-        with suppress(OSError):
-            if self._claim is not None:
-                self._claim.unlink()
-            elif self._descriptor is not None:
-                self._path.unlink()
-        self.forget()
+        stream, claim, self._stream, self._claim = self._stream, self._claim, None, None
+        with suppress(OSError), stream or nullcontext():
+            if claim or stream:
+                (claim or self._path).unlink()
+
+    __del__ = release
 
     def forget(self) -> None:
-        descriptor, self._descriptor, self._claim = self._descriptor, None, None
-        if descriptor is not None:
-            os.close(descriptor)
+        stream, self._stream, self._claim = self._stream, None, None
+        if stream is not None:
+            stream.close()
 
 
 def _describe(pid: int, host: str) -> str:
     return f"process {pid} on {host}"
 
 
-def _is_live(claim: Path, pid: int, host: str) -> bool:
-    if host != platform.node() or sys.platform == "win32":
-        return time.time() - claim.stat().st_mtime < LEASE
+def _claimant(claim: Path, pid: int, birth: str, host: str) -> str | None:
+    """Who holds this claim, if it is live."""
+    if host == platform.node() and sys.platform != "win32":
+        return _describe(pid, host) if _exists(pid) and _birth(pid) in (birth, "") else None
+    left = LEASE - (time.time() - claim.stat().st_mtime)
+    return f"{_describe(pid, host)}, whose claim lapses in {left:.0f} s if it is dead" if left > 0 else None
+
+
+def _exists(pid: int) -> bool:
     try:
         os.kill(pid, 0)
     except (ProcessLookupError, OverflowError):
@@ -151,6 +168,15 @@ def _is_live(claim: Path, pid: int, host: str) -> bool:
     except PermissionError:
         pass
     return True
+
+
+def _birth(pid: int) -> str:
+    """When a process began, which tells it from a later one with its number. Empty if that is unknown."""
+    try:
+        fields = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()
+        return "dead" if fields[0] == b"Z" else fields[19].decode()
+    except (OSError, IndexError):
+        return ""
 
 
 def _forget_in_child() -> None:

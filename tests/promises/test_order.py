@@ -55,7 +55,7 @@ def test_a_repeated_tell_is_harmless_and_a_bad_one_changes_nothing(method):
     ]:
         with pytest.raises(UsageError, match=cause):
             study.tell(id, value)
-    with pytest.raises(UsageError, match="length 0"):
+    with pytest.raises(UsageError, match="no constraints"):
         study.tell(trial.id, 1.0, constraints=[1.0])
     assert study.to_bytes() == before
     assert record(run(study, valley)) == record(run(Study(box(), method, max_evals=20, seed=1), valley))
