@@ -16,7 +16,7 @@ from __future__ import annotations
 import math
 from collections.abc import Generator, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -63,14 +63,16 @@ class Exit:
     success: bool = True
 
 
-class Submit(NamedTuple):
+@dataclass(slots=True)
+class Submit:
     points: Any
     cutoffs: Any = None
     wants_gradient: bool = False
     clip: bool = True
 
 
-class Wait(NamedTuple):
+@dataclass(slots=True)
+class Wait:
     ids: Sequence[int]
     needed: int
 

@@ -94,6 +94,9 @@ def points_of(entries: list[Entry], problem: Problem) -> Array:
 
 
 def trials_of(entries: list[Entry], problem: Problem) -> list[Trial]:
+    if len(entries) == 1:  # by far the commonest, and twice as fast this way
+        e = entries[0]
+        return [Trial(e.id, np.frombuffer(e.key, DOUBLE).copy(), problem.names, e.cutoff, e.wants_gradient)]
     points, names = points_of(entries, problem), problem.names
     return [Trial(e.id, points[i], names, e.cutoff, e.wants_gradient) for i, e in enumerate(entries)]
 

@@ -22,6 +22,7 @@ from .engine.ledger import Entry
 from .engine.machine import Machine
 from .engine.replay import replay
 from .errors import AsktellError, LockedError, StorageError, StudyFileError, UsageError
+from .results import Trial, trials_of
 from .storage.file import StudyFile, read_study, reporting
 from .storage.frames import read_records
 from .storage.journal import Journal
@@ -38,7 +39,7 @@ class Session:
     def __init__(self, data: bytes, file: StudyFile | None, read_only: bool = False) -> None:
         self.file = file
         self._refusal = "it was opened read-only" if read_only else None
-        self._busy = self._changed = self._stop_wanted = False
+        self._busy = self._changed = self._stop_wanted = self._retry = False
         self._load(data)
         self._origin = monotonic() - self._machine.elapsed
 
@@ -66,7 +67,7 @@ class Session:
         if not (records := list(read_records(data))):
             raise StudyFileError("this is not an asktell study: it is empty, or ends within its first record")
         machine, departed = replay(records)
-        journal = Journal(data, records, self.file)
+        journal = Journal(records, self.file)
         if self.file:
             self.file.continue_at(records[-1].end)
         if departed:
@@ -113,7 +114,10 @@ class Session:
         finally:
             self._busy = False
 
-    def ask(self, machine: Machine, count: int) -> list[Entry]:
+    def ask(self, count: int) -> list[Trial]:
+        if self._retry:  # what made the solver raise may have passed
+            self._sound = self._retry = False
+        machine = self.writable()
         entries: list[Entry] = []
         try:
             while count and (most := room(machine, self.elapsed())) > 0:
@@ -130,9 +134,9 @@ class Session:
             if not entries:  # else the caller must still get what was logged
                 raise
         if not entries and machine.driver.error and not ending(machine, self.elapsed()):
-            self._sound = False  # the cause may pass, so the next call tries again
+            self._retry = True
             raise solver_error(machine) from machine.driver.error
-        return entries
+        return trials_of(entries, machine.problem)
 
     def steer(self, changes: dict[str, Any]) -> None:
         """Only the solver can judge the changes, so they are applied first and undone by a rebuild."""

@@ -16,7 +16,7 @@ from .errors import MismatchError, UsageError, brief
 from .mismatch import check_same, method_differences
 from .outcome import Outcome
 from .problem import Problem
-from .results import Trial, trials_of
+from .results import Trial
 from .session import Session
 from .solver import Solver
 from .storage.file import read_study, reporting
@@ -110,8 +110,7 @@ class Study(View):
     def ask(self, count: int = 1) -> list[Trial]:
         """Up to `count` new trials: none if the study is done, or waits for pending ones."""
         with self._lock:
-            machine = self._session.writable()
-            return trials_of(self._session.ask(machine, as_count(count)), machine.problem)
+            return self._session.ask(as_count(count))
 
     def tell(
         self, id: int, value: Any, constraints: Any = None, *, gradient: Any = None, jacobian: Any = None

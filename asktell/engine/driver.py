@@ -40,6 +40,7 @@ class Driver:
         self._step: Step[Exit | None] | None = None
         self._reply: Any = None
         self._bounds = ledger.problem.lower[None], ledger.problem.upper[None]
+        self._run_quietly = np.errstate(all="ignore")(Driver._run)  # solvers test for NaN themselves
 
     @property
     def wakeable(self) -> bool:
@@ -88,17 +89,17 @@ class Driver:
     def run(self) -> None:
         """Advance until the solver blocks or ends. An exception is kept, so that the study still opens."""
         try:
-            with np.errstate(all="ignore"):  # solvers test for overflow and NaN themselves
-                while self.blocked is None and self.exit is None and self.error is None:
-                    self.idle += 1
-                    if self.idle > PATIENCE and self.idle > PATIENCE + 10 * (
-                        len(self.ledger.told) + self.task.n
-                    ):
-                        self.exit = STALLED
-                    else:
-                        self._turn()
+            self._run_quietly(self)
         except Exception as error:
             self.error = error
+
+    def _run(self) -> None:
+        while self.blocked is None and self.exit is None and self.error is None:
+            self.idle += 1
+            if self.idle > PATIENCE and self.idle > PATIENCE + 10 * (len(self.ledger.told) + self.task.n):
+                self.exit = STALLED
+            else:
+                self._turn()
 
     def _turn(self) -> None:
         if self._step is None:
@@ -152,14 +153,12 @@ class Driver:
     def _submit(self, request: Submit) -> list[int]:
         ledger, ids = self.ledger, []
         known = {} if ledger.problem.noisy else ledger.by_point
-        data, size, cutoffs = self._keys(request), 8 * len(ledger.problem.names), self._cutoffs(request)
+        data, size = self._keys(request), self._bounds[0].nbytes
+        cutoffs, wants_gradient = self._cutoffs(request), bool(request.wants_gradient)
         for at in range(0, len(data), size):
             if (entry := known.get(key := data[at : at + size])) is None:
                 entry = ledger.enqueue(ledger.next_id, key)
-                entry.cutoff, entry.wants_gradient = (
-                    cutoffs and cutoffs[len(ids)],
-                    bool(request.wants_gradient),
-                )
+                entry.cutoff, entry.wants_gradient = cutoffs and cutoffs[len(ids)], wants_gradient
             ids.append(entry.id)
         return ids
 

@@ -39,9 +39,11 @@ class Record(NamedTuple):
         return self.payload.startswith(_SNAPSHOT)
 
 
+def too_large(payload: bytes) -> UsageError:
+    return UsageError(f"a record of {len(payload)} bytes exceeds the limit of {MAX_RECORD}")
+
+
 def frame(payload: bytes) -> bytes:
-    if len(payload) > MAX_RECORD:
-        raise UsageError(f"a record of {len(payload)} bytes exceeds the limit of {MAX_RECORD}")
     rest = _REST.pack(0xCE, crc32(payload), 0xC6, len(payload))
     return _LEAD.pack(0x93, 0xCE, crc32(rest)) + rest + payload
 

@@ -13,48 +13,56 @@ import msgpack
 
 from ..errors import StorageError
 from .file import StudyFile
-from .frames import MAGIC, Record, frame
+from .frames import HEAD, MAGIC, MAX_RECORD, Record, frame, too_large
 
 SLACK = 1.5, 2**16  # a file is compacted when it outgrows its live bytes by this factor plus this constant
 
 
 class Journal:
-    def __init__(self, data: bytes, records: list[Record], file: StudyFile | None = None) -> None:
-        """Take over `records`, which were read from `data`, and are what `file` holds."""
-        self.file = file
+    def __init__(self, records: list[Record], file: StudyFile | None = None) -> None:
+        """Take over `records`, which are what `file` holds."""
+        self._file = file
         self._pack = msgpack.Packer().pack
-        self._events = bytearray(MAGIC)
-        self._snapshot = (0, b"")  # its place among the events, and its frame
-        start = len(MAGIC)
+        self._events: list[bytes] = []  # payloads; they get their checksums when they leave memory
+        self._snapshot: tuple[int, bytes] | None = None  # its place among the events, and its payload
         for record in records:
             if record.is_snapshot:
-                self._events += data[start : record.offset]
-                self._snapshot, start = (len(self._events), data[record.offset : record.end]), record.end
-        self._events += data[start : records[-1].end]
-        self._written, self._snapshot_is_written = len(self._events), True
+                self._snapshot = (len(self._events), record.payload)
+            else:
+                self._events.append(record.payload)
+        self._written, self._snapshot_is_new = len(self._events), False
+        self._live = sum(map(len, self._events)) + HEAD * len(self._events)
 
     def append(self, event: list[Any], write: bool) -> None:
-        data = frame(self._pack(event))
-        if write and self.file:
-            self._compact_if_bloated(self.file)
-            self.file.append(self._since(self._written, not self._snapshot_is_written) + data)
-            self._written, self._snapshot_is_written = len(self._events) + len(data), True
-        self._events += data
+        if len(payload := self._pack(event)) > MAX_RECORD:
+            raise too_large(payload)
+        if write and self._file:
+            self._write(self._file, payload)
+        self._events.append(payload)
 
     def save_snapshot(self, snapshot: dict[str, Any]) -> None:
-        self._snapshot = (len(self._events), frame(self._pack(["snapshot", snapshot])))
-        self._snapshot_is_written = False
+        if len(payload := self._pack(["snapshot", snapshot])) > MAX_RECORD:
+            raise too_large(payload)
+        self._snapshot, self._snapshot_is_new = (len(self._events), payload), True
 
-    def _compact_if_bloated(self, file: StudyFile) -> None:
-        live = len(self._events) + len(self._snapshot[1])
-        if not self._snapshot_is_written and file.size > SLACK[0] * live + SLACK[1]:
+    def _write(self, file: StudyFile, payload: bytes) -> None:
+        if self._snapshot and self._snapshot_is_new:
+            self._compact_if_over(file, SLACK[0] * (self._live + len(self._snapshot[1])) + SLACK[1])
+        file.append(self._frames(self._written, self._snapshot_is_new) + frame(payload))
+        self._written, self._snapshot_is_new = len(self._events) + 1, False
+        self._live += HEAD + len(payload)
+
+    def _compact_if_over(self, file: StudyFile, size: float) -> None:
+        if file.size > size:
             with suppress(StorageError):  # without room for a copy, the longer file serves as well
                 file.replace(self.to_bytes())
-                self._written, self._snapshot_is_written = len(self._events), True
+                self._written, self._snapshot_is_new = len(self._events), False
 
-    def _since(self, start: int, with_snapshot: bool) -> bytes:
-        place, snapshot = self._snapshot if with_snapshot else (start, b"")
-        return b"".join([self._events[start:place], snapshot, self._events[place:]])
+    def _frames(self, start: int, with_snapshot: bool) -> bytes:
+        payloads = self._events[start:]
+        if with_snapshot and self._snapshot:
+            payloads.insert(self._snapshot[0] - start, self._snapshot[1])
+        return b"".join(map(frame, payloads))
 
     def to_bytes(self) -> bytes:
-        return self._since(0, with_snapshot=True)
+        return MAGIC + self._frames(0, with_snapshot=True)

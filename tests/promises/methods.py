@@ -38,6 +38,8 @@ def manual_solver():
 
 
 def takes_constraints(method):
+    if not method.handles_constraints:
+        return False
     try:
         asktell.Study(box(constraints=DISC), method)
     except asktell.UsageError:

@@ -1,6 +1,5 @@
 """Promises 2 and 3: a tell that returned is on disk, and a study has one writer."""
 
-import errno
 import os
 import random
 import time
@@ -82,15 +81,6 @@ def test_damage_is_reported_and_what_precedes_it_is_recovered(method, path):
         assert study.nfev == 4
         assert record(run(study, valley)) == record(run(Study.from_bytes(data), valley))
     assert path.read_bytes() == damaged
-
-
-@pytest.fixture(params=["flock", "no flock"])
-def locking(request, monkeypatch):
-    def unsupported(*_):
-        raise OSError(errno.ENOSYS, "Function not implemented")
-
-    if request.param == "no flock":
-        monkeypatch.setattr("fcntl.flock", unsupported)
 
 
 def test_one_writer_at_a_time_and_a_killed_one_leaves_no_lock(method, path, locking):

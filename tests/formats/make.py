@@ -1,0 +1,56 @@
+"""Save a small study for every method, stopped in mid-run with trials pending.
+
+Run `python -m tests.formats.make` when a format or a method is new. Released files must never be remade:
+they stand for the studies that users have.
+"""
+
+import json
+import sys
+from pathlib import Path
+
+from asktell import Study
+from asktell.session import Snapshotter
+from asktell.storage.frames import FORMAT
+from tests.problems import record, run, tell
+from tests.promises.methods import METHODS, awkward
+
+FOLDER = Path(__file__).parent
+
+
+def mid_run(method):
+    """A study with every kind of event but `steer`, a snapshot, and a log after it."""
+    problem, fun = awkward(method)
+    study = Study(problem, method, max_evals=150, seed=1, workers=3)
+    study.tell_many(added=[(x := (problem.lower + problem.x0) / 2, fun(x))])
+    run(study, fun, batch=3, until=10).stop()
+    study.extend(max_evals=160)
+    run(study, fun, batch=3, until=35)
+    while len(trials := study.ask(3)) < 2:
+        assert trials, "the study ended too soon"
+        tell(study, trials, fun)
+    tell(study, trials[-1:], fun)
+    study.close()
+    return study
+
+
+def contents(study):
+    found = {
+        "history": record(study),
+        "constraints": [repr(row) for row in study.history.constraints.tolist()],
+        "pending": [[trial.id, trial.x.tolist()] for trial in study.pending],
+        "max_evals": study.max_evals,
+    }
+    return json.loads(json.dumps(found))
+
+
+def main(names):
+    Snapshotter.is_due = lambda *_: True
+    (folder := FOLDER / str(FORMAT)).mkdir(exist_ok=True)
+    for name in names or METHODS:
+        study = mid_run(METHODS[name]())
+        (folder / f"{name}.asktell").write_bytes(study.to_bytes())
+        (folder / f"{name}.json").write_text(json.dumps(contents(study)) + "\n")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
