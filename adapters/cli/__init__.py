@@ -1,0 +1,5 @@
+"""The `asktell` command."""
+
+from .entry import main
+
+__all__ = ["main"]

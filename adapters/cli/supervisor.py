@@ -1,0 +1,83 @@
+"""Runs one attempt's command, and records how it ended, whether or not the driver is still there.
+
+It is started as a script in the attempt's folder, with the shell and the timeout as its arguments.
+"""
+
+import os
+import signal
+import sys
+import time
+from types import FrameType
+
+GRACE = 2.0  # seconds between SIGTERM and SIGKILL
+
+
+class Cut(Exception):
+    """The command has to end now."""
+
+
+def cut(number: int, _: FrameType | None) -> None:
+    signal.signal(signal.SIGALRM, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    raise Cut("timeout" if number == signal.SIGALRM else "interrupted")
+
+
+def spawn(shell: str) -> int:
+    writing = os.O_WRONLY | os.O_CREAT | os.O_TRUNC
+    outputs = [
+        (os.POSIX_SPAWN_OPEN, n, name, writing, 0o666) for n, name in ((1, "stdout.txt"), (2, "stderr.txt"))
+    ]
+    arguments, ignored_by_python = [shell, ".asktell/command.sh"], (signal.SIGPIPE, signal.SIGXFSZ)
+    return os.posix_spawn(
+        shell,
+        arguments,
+        os.environ,
+        file_actions=outputs,
+        setpgroup=0,
+        setsigdef=ignored_by_python,
+        setsigmask=(),
+    )
+
+
+def signal_group(leader: int, number: int) -> bool:
+    try:
+        os.killpg(leader, number)
+    except (ProcessLookupError, PermissionError):
+        return False
+    return True
+
+
+def end_group(leader: int) -> None:
+    """Let the processes tidy up, as in returning a licence, and then kill those that remain."""
+    signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # so that the leader does not linger as a zombie
+    deadline, remain = time.monotonic() + GRACE, signal_group(leader, signal.SIGTERM)
+    while remain and time.monotonic() < deadline:
+        time.sleep(0.01)
+        remain = signal_group(leader, 0)
+    signal_group(leader, signal.SIGKILL)
+
+
+def supervise(shell: str, timeout: float) -> str:
+    cuts = signal.SIGALRM, signal.SIGTERM
+    signal.pthread_sigmask(signal.SIG_BLOCK, cuts)
+    print(os.getpid(), os.uname().nodename, flush=True)
+    for number in cuts:
+        signal.signal(number, cut)
+    leader = spawn(shell)
+    try:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, cuts)
+        signal.setitimer(signal.ITIMER_REAL, timeout)
+        code = os.waitstatus_to_exitcode(os.waitpid(leader, 0)[1])
+        signal.pthread_sigmask(signal.SIG_BLOCK, cuts)
+        return str(code if code >= 0 else 128 - code)
+    except Cut as reason:
+        return str(reason)
+    finally:
+        end_group(leader)
+
+
+if __name__ == "__main__":
+    ending = supervise(sys.argv[1], float(sys.argv[2]))
+    with open(".asktell/exit.new", "w") as draft:
+        draft.write(ending)
+    os.replace(".asktell/exit.new", ".asktell/exit")
