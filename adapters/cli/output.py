@@ -21,7 +21,7 @@ from ..textfile import MEGABYTE, NOT_FINITE, NUMBER, as_real, decode, located, m
 MAX_MEGABYTES = 64
 MAX_SECONDS = 30.0  # of processor time, for one pattern in one output
 MAX_JSON_TRIES = 100
-FOLLOWING_NUMBER = re.compile(rf"[\s=:\"']*+({NUMBER}|{NOT_FINITE})(?![.,]\d)", re.ASCII)
+FOLLOWING_NUMBER = re.compile(rf"[\s=:\"']*+({NUMBER}|{NOT_FINITE})(?![.,]\d|\w)", re.ASCII)  # not 1,5 or 4k
 
 
 def read_end(path: Path, size: int) -> str:

@@ -28,7 +28,7 @@ CUT_SHORT = {"BOOT_FAIL", "CANCELLED", "DEADLINE", "NODE_FAIL", "PREEMPTED"}
 ENDED = {"COMPLETED", "FAILED", *OWN_FAULT, *CUT_SHORT}
 HELD = re.compile(r"JobHeld|held|DependencyNeverSatisfied|Invalid|BadConstraints|Partition\w+Limit")
 GRACE_POLLS = 3  # for a file to cross a network file system, or a job to reappear in the queue
-SQUEUE_SECONDS = 120
+REPLY_SECONDS = 120
 
 SCRIPT = """\
 #!/bin/bash
@@ -77,7 +77,8 @@ class Cluster:
         attempt.launch(["sbatch", "--parsable", *logs, ".asktell/job.sh"], self._environment)
         assert attempt.launcher is not None
         with suppress(subprocess.TimeoutExpired):
-            attempt.launcher.wait(SQUEUE_SECONDS)  # one submission at a time is gentler
+            if attempt.launcher.wait(REPLY_SECONDS):  # one submission at a time is gentler
+                self._say(f"trial {attempt.trial.id}: {_complaint(attempt)}")
 
     def _script(self, attempt: Attempt) -> str:
         timeout = self._timeout
@@ -117,7 +118,7 @@ class Cluster:
 
     def _loss(self, attempt: Attempt) -> Setback | None:
         """Neither the queue nor the folder knows of the job. That counts once it has lasted."""
-        id, complaint = _recorded_id(attempt), " ".join(attempt.read("errors").split())[-500:]
+        id, complaint = _recorded_id(attempt), _complaint(attempt)
         if not attempt.note("job").exists():
             return Setback.outage("the driver was stopped before it submitted the job")
         if complaint and not id and not re.search("timed out|Zero Bytes", complaint):
@@ -159,7 +160,7 @@ class Cluster:
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
                 errors="surrogateescape",
-                timeout=SQUEUE_SECONDS,
+                timeout=REPLY_SECONDS,
             )
         except (OSError, subprocess.TimeoutExpired) as error:
             return subprocess.CompletedProcess(arguments, 1, "", str(error))
@@ -177,6 +178,10 @@ def _recorded_id(attempt: Attempt) -> str | None:
     """A site's wrapper around sbatch may print more than the id."""
     ids = re.findall(r"^(?:Submitted batch job )?(\d+)(?:;\S+)?$", attempt.read("job"), re.MULTILINE)
     return ids[-1] if ids else None
+
+
+def _complaint(attempt: Attempt) -> str:
+    return " ".join(attempt.read("errors").split())[-500:]
 
 
 def _job_of(attempt: Attempt, queue: dict[str, list[Job]]) -> Job | None:

@@ -1,0 +1,82 @@
+import json
+import sys
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+
+import asktell
+from tests.adapters.cli.support import history, look, rows, write_problem
+
+
+@pytest.fixture
+def told(cli):
+    write_problem(tables="[constraints]\ng = [-inf, 0]\n", method="auto")
+    cli("ask", "s.toml")
+    for result in "0,3,-1", "1,failed,", "2,1,5":
+        cli("tell", "s.toml", stdin=f"id,value,g\n{result}".encode())
+
+
+def test_status_of_a_study_that_has_not_begun_writes_nothing(cli):
+    write_problem()
+    status = json.loads(cli("status", "s.toml", "--json").out, parse_constant=pytest.fail)
+    assert (status["fun"], status["nfev"], status["status"]) == (None, 0, "running")
+    assert not Path("s.asktell").exists()
+
+
+def test_status_has_the_results_fields(cli, told):
+    status, result = json.loads(cli("status", "s.asktell", "--json").out), look().result()
+    assert {field.name for field in fields(result)} - status.keys() == {"names"}
+    assert (status["fun"], status["params"], status["constraints"]) == (3, result.params, [-1])
+    assert (status["pending"], status["done"]) == ([3], False)
+    assert "3 of 8, 1 failed, 1 pending" in cli("status", "s.toml").out
+
+
+def test_export_can_be_told_again(cli, refused, told):
+    cli("export", "s.toml", "-o", "all.csv")
+    table = rows(Path("all.csv").read_text())
+    assert list(table[0]) == ["id", "a", "b", "value", "g", "feasible", "error", "added", "elapsed", "time"]
+    assert [(row["value"], row["feasible"]) for row in table] == [
+        ("3.0", "true"),
+        ("NaN", "false"),
+        ("1.0", "false"),
+    ]
+    assert "3 known already" in cli("tell", "s.toml", "all.csv").err
+    assert [row["value"] for row in json.loads(cli("export", "s.toml", "--json").out)] == [3, None, 1]
+    assert "would destroy it" in refused("export", "s.toml", "-o", "s.asktell")
+
+
+def test_plot_writes_the_format_that_is_named(cli, refused, told):
+    cli("plot", "s.toml")
+    assert Path("s.png").read_bytes().startswith(b"\x89PNG")
+    cli("plot", "s.toml", "-o", "s.svg")
+    for label in "best so far", "infeasible", "failed", "evaluation", "b":
+        assert f"<!-- {label} -->" in Path("s.svg").read_text()
+    assert ".png, .svg or .pdf" in refused("plot", "s.toml", "-o", "s.doc")
+
+
+def test_plot_names_its_extra(refused, told, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    assert "asktell[plot]" in refused("plot", "s.toml")
+
+
+def test_recover_keeps_what_precedes_the_damage_and_the_damaged_file(cli, refused, told):
+    assert "not damaged" in cli("recover", "s.toml").err
+    before, path = history(), Path("s.asktell")
+    size = path.stat().st_size
+    cli("tell", "s.toml", "id=3", "value=0", "g=0")
+    cli("tell", "s.toml", "a=0", "b=0", "value=0", "g=0")
+    damaged = bytearray(path.read_bytes())
+    damaged[size + 20] ^= 0xFF
+    path.write_bytes(damaged)
+    assert "asktell recover" in refused("status", "s.toml")
+    assert "Recovered 3 evaluations" in cli("recover", "s.toml").err
+    assert (history(), Path("s.asktell.damaged").read_bytes()) == (before, damaged)
+    cli("tell", "s.toml", "id=3", "value=0", "g=0")
+
+
+def test_a_study_made_in_python_needs_no_problem_file(cli):
+    asktell.Study(asktell.Problem([(0, 1)]), "dfo", path="p.asktell").close()
+    assert cli("ask", "p.asktell").out == "id,x0\n0,0.5\n"
+    cli("tell", "p.asktell", "id=0", "value=2")
+    assert look("p").result().fun == 2
