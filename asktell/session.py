@@ -187,4 +187,6 @@ class Snapshotter:
             began = monotonic()
             self._journal.save_snapshot(snapshot.take(driver))
             ended = monotonic()
+            if driver.exit:  # no further event may come to carry it
+                self._journal.flush()
             self._due = ended + max(SNAPSHOT_INTERVAL, SNAPSHOT_PAYBACK * (ended - began))

@@ -11,7 +11,7 @@ from typing import Any
 
 import msgpack
 
-from ..errors import StorageError
+from ..errors import LockedError, StorageError
 from .file import StudyFile
 from .frames import HEAD, MAGIC, MAX_RECORD, Record, frame, too_large
 
@@ -37,7 +37,7 @@ class Journal:
         if len(payload := self._pack(event)) > MAX_RECORD:
             raise too_large(payload)
         if write and self._file:
-            self._write(self._file, payload)
+            self._write(self._file, [payload])
         self._events.append(payload)
 
     def save_snapshot(self, snapshot: dict[str, Any]) -> None:
@@ -45,12 +45,19 @@ class Journal:
             raise too_large(payload)
         self._snapshot, self._snapshot_is_new = (len(self._events), payload), True
 
-    def _write(self, file: StudyFile, payload: bytes) -> None:
+    def flush(self) -> None:
+        """Write what is waiting, if the disk allows: the log alone is enough to resume from."""
+        if self._file:
+            with suppress(StorageError, LockedError):
+                self._write(self._file, [])
+
+    def _write(self, file: StudyFile, payloads: list[bytes]) -> None:
         if self._snapshot and self._snapshot_is_new:
             self._compact_if_over(file, SLACK[0] * (self._live + len(self._snapshot[1])) + SLACK[1])
-        file.append(self._frames(self._written, self._snapshot_is_new) + frame(payload))
-        self._written, self._snapshot_is_new = len(self._events) + 1, False
-        self._live += HEAD + len(payload)
+        new = b"".join(map(frame, payloads))
+        file.append(self._frames(self._written, self._snapshot_is_new) + new)
+        self._written, self._snapshot_is_new = len(self._events) + len(payloads), False
+        self._live += len(new)
 
     def _compact_if_over(self, file: StudyFile, size: float) -> None:
         if file.size > size:

@@ -136,8 +136,8 @@ class Lock:
 
     def release(self) -> None:
         stream, claim, self._stream, self._claim = self._stream, self._claim, None, None
-        with suppress(OSError), stream or nullcontext():
-            if claim or stream:
+        if claim or stream:
+            with suppress(OSError), stream or nullcontext():
                 (claim or self._path).unlink()
 
     __del__ = release

@@ -91,7 +91,8 @@ def test_without_its_solver_a_study_can_be_read_and_told_and_later_goes_on(path,
     assert (result.nfev, result.stats["rounds"], result.stats["centre"]) == (12, 12, [0.3, 0.3])
 
 
-def test_without_its_solver_a_finished_study_keeps_its_status(monkeypatch):
-    study = run(Study(box(), Walk(max_rounds=3)), bowl)
+def test_without_its_solver_a_finished_study_keeps_its_status(path, monkeypatch):
+    run(Study(box(), Walk(max_rounds=3), path=path), bowl)
     monkeypatch.delitem(solver._defined, "walk")
-    assert (reopened(study).done, reopened(study).result().status) == (True, "max_iterations")
+    study = Study.open(path)
+    assert (study.done, study.result().status) == (True, "max_iterations")
