@@ -7,12 +7,14 @@ import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from asktell import AsktellWarning, Solver, UsageError
 
-from .nag_keywords import BY_METHOD, COMMON, Keyword, folded, reconcile
+from .nag_keywords import BY_METHOD, COMMON, reconcile
+from .nag_values import Keyword, folded
 from .textfile import located, misspelt, quoted, read_text
 
 MAX_MEGABYTES = 1
@@ -58,6 +60,8 @@ def read_nag_options(
 
 
 def parse_nag_options(text: str, method: str | None, options: dict[str, Any]) -> NagOptions:
+    if not text.strip():
+        raise UsageError("it is empty")
     lines = _in_force(_lines(text))
     method = _method_for(lines, method)
     table: dict[str, Keyword] = COMMON | BY_METHOD.get(method, {})
@@ -65,6 +69,8 @@ def parse_nag_options(text: str, method: str | None, options: dict[str, Any]) ->
     for line in lines:
         with located(f"line {line.number}: {line.keyword}"):
             found |= table[line.keyword].translate(line.keyword, line.value)
+    if caveat := found.pop("caveat", None):
+        warnings.warn(caveat, AsktellWarning, stacklevel=3)
     parts: dict[str, Any] = {"method": {"method": method}, "problem": {}, "settings": {}, "unused": {}}
     for path, value in reconcile(found).items():
         *groups, name = path.split(".")
@@ -114,16 +120,17 @@ def _split(line: str) -> tuple[str, str]:
 
 
 def _in_force(lines: Iterator[Line]) -> list[Line]:
-    """The last line for each keyword, in the file's order, without those that were reset."""
-    latest: dict[str, Line] = {}
-    for line in lines:
-        name = folded(line.keyword).removeprefix("mcs")
-        latest.pop(name, None)
-        if line.keyword == "Defaults":
-            latest.clear()
-        elif folded(line.value) != "default":
-            latest[name] = line
-    return list(latest.values())
+    """The lines that no later one resets, in the file's order."""
+    kept, reset = [], set()
+    for line in takewhile(lambda line: line.keyword != "Defaults", reversed(list(lines))):
+        name = re.sub(
+            "^MCS | Major| Value$(?<=Objective Value)", "", line.keyword
+        )  # synonyms reset each other
+        if folded(line.value) == "default":
+            reset.add(name)
+        elif name not in reset:
+            kept.append(line)
+    return kept[::-1]
 
 
 def _method_for(lines: list[Line], method: str | None) -> str:

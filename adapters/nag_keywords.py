@@ -1,103 +1,24 @@
-"""Every keyword of NAG's MCS (e05jb, e05kb), PSO (e05sb) and DFO (e04jd), and what it means here.
-
-A meaning is a table of dotted paths and their values. A path starts with the field of `NagOptions` that it
-belongs to. Keywords that only mean something together leave a bare name, which `reconcile` replaces.
-"""
+"""Every keyword of NAG's MCS (e05jb, e05kb), PSO (e05sb) and DFO (e04jd), and what it means here."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Protocol
+import sys
 
-from asktell import UsageError
+from .nag_values import (
+    Bare,
+    Choice,
+    Keyword,
+    Meaning,
+    NoCounterpart,
+    Number,
+    Target,
+    count,
+    limit,
+    switch,
+    words,
+)
 
-from .textfile import as_real, misspelt, quoted
-
-Meaning = dict[str, Any]
-UNSET = 1e308  # a listing prints the largest number for a target that was not set
-
-
-def folded(text: str) -> str:
-    """Keywords and words are the same in any case and with any spacing."""
-    return "".join(text.lower().replace("-", "").replace("_", "").split())
-
-
-class Keyword(Protocol):
-    def translate(self, keyword: str, value: str) -> Meaning: ...
-
-
-@dataclass
-class Number:
-    path: str
-    whole: bool = False
-    means_default: Callable[[float], bool] = lambda number: False
-
-    def translate(self, keyword: str, value: str) -> Meaning:
-        number = as_real(value.replace("\u2212", "-"))
-        if number is None or math.isnan(number) or (self.whole and not number.is_integer()):
-            raise UsageError(f"it takes {'a whole' if self.whole else 'a'} number, not {quoted(value)}")
-        return {self.path: None if self.means_default(number) else int(number) if self.whole else number}
-
-
-@dataclass
-class Choice:
-    path: str
-    words: dict[str, Any]
-
-    def translate(self, keyword: str, value: str) -> Meaning:
-        for word, meaning in self.words.items():
-            if folded(word) == folded(value):
-                return {self.path: meaning}
-        raise misspelt("value", value, self.words)
-
-
-@dataclass
-class Bare:
-    """A keyword that takes no value."""
-
-    meaning: Meaning
-
-    def translate(self, keyword: str, value: str) -> Meaning:
-        return self.meaning
-
-
-@dataclass
-class NoCounterpart:
-    reason: str
-
-    def translate(self, keyword: str, value: str) -> Meaning:
-        return {f"unused.{keyword}": self.reason}
-
-
-class Target:
-    """A number, or a switch for the number that was given before."""
-
-    def translate(self, keyword: str, value: str) -> Meaning:
-        if folded(value) in ("on", "off"):
-            return switch("targeted").translate(keyword, value)
-        found = Number("target", means_default=lambda number: abs(number) >= UNSET).translate(keyword, value)
-        return found | {"targeted": found["target"] is not None}
-
-
-def switch(path: str, on: Any = True, off: Any = False) -> Choice:
-    return Choice(path, {"ON": on, "OFF": off, "YES": on, "NO": off})
-
-
-def count(path: str) -> Number:
-    return Number(path, whole=True)
-
-
-def limit(path: str) -> Number:
-    """A count for which a listing prints 0 if it was left at its default."""
-    return Number(path, whole=True, means_default=lambda number: number == 0)
-
-
-def words(path: str, *same: str, **renamed: Any) -> Choice:
-    return Choice(path, {word.upper(): word for word in same} | renamed)
-
-
+EPS = sys.float_info.epsilon
 PRINTING = NoCounterpart("solvers print nothing; look at the result, the history or `asktell status`")
 MONITORING = NoCounterpart("a study can be looked at whenever you like, or from a callback")
 
@@ -143,6 +64,7 @@ MCS: dict[str, Keyword] = {
     "MCS Print Frequency": PRINTING,
 }
 
+_RELATIVE = {"caveat": "trust region radii are relative to each variable's size here, and absolute in NAG"}
 DFO: dict[str, Keyword] = {
     "DFNO Detect Unbounded": switch("method.detect_unbounded"),
     "DFNO Objective Limit": Target(),
@@ -157,12 +79,85 @@ DFO: dict[str, Keyword] = {
     "DFO Number Soft Restarts Pts": count("method.restart_points"),
     "DFO Print Frequency": PRINTING,
     "DFO Random Seed": Number("settings.seed", whole=True, means_default=lambda seed: seed < 0),
-    "DFO Starting Trust Region": Number("method.initial_radius"),
-    "DFO Trust Region Slow Tol": Number("method.slow_radius"),
-    "DFO Trust Region Tolerance": Number("method.final_radius"),
+    "DFO Starting Trust Region": Number("method.initial_radius", also=_RELATIVE),
+    "DFO Trust Region Slow Tol": Number("method.slow_radius", also=_RELATIVE),
+    "DFO Trust Region Tolerance": Number("method.final_radius", also=_RELATIVE),
 }
 
-PSO: dict[str, Keyword] = {}
+_WEIGHT_RULES = {"INITIAL": "initial", "MAXIMUM": "maximum", "RANDOMIZED": "random"}
+_MINIMISERS = {
+    "OFF": None,
+    "E04CBF": "nelder-mead",
+    **dict.fromkeys(["E04JYF", "E04KZF", "E04DGF", "E04DGA"], "quasi-newton"),
+    **dict.fromkeys(["E04UCF", "E04UCA"], "sqp"),
+}
+_LOCAL_USERS = {
+    ".minor_iterations": {"sqp"},
+    ".local.": {"sqp", "quasi-newton"},
+    ".polish.": {"sqp", "quasi-newton", "nelder-mead"},
+}
+_THREADS = NoCounterpart("the swarm has no threads; set workers, and asynchronous if you like")
+PSO: dict[str, Keyword] = {
+    "Advance Cognitive": Number("method.cognitive_pull"),
+    "Advance Global": Number("method.global_pull"),
+    "Boundary": words("method.boundary", "ignore", "reset", "floating", "hyperspherical", "fixed"),
+    "Constraint Norm": words("method.constraints.norm", "l1", "l2", "l2sq", "lmax", EUCLIDEAN="l2"),
+    "Constraint Scale Maximum": Number("method.constraints.max_scale"),
+    "Constraint Scaling": words("method.constraints.scaling", "off", "initial", "adaptive"),
+    "Constraint Superiority": Number("method.constraints.superiority"),
+    "Constraint Tolerance": Number("method.constraints.tolerance"),
+    "Constraint Warning": switch("method.constraints.warning"),
+    "Distance Scaling": switch("method.reset.scaled"),
+    "Distance Tolerance": Number("method.reset.distance"),
+    "Function Precision": Number("method.local.function_precision", means_default=lambda r: not EPS <= r < 1),
+    "Initialize": Choice("method.method", {"E05SBF": "pso"}),
+    "Local Boundary Restriction": Number("method.polish.box"),
+    **{
+        f"Local {phase.title()} {name}": kind(f"method.polish.{phase}.{option}")
+        for phase in ("interior", "exterior")
+        for name, kind, option in (
+            ("Major Iterations", count, "iterations"),
+            ("Iterations", count, "iterations"),
+            ("Minor Iterations", count, "minor_iterations"),
+            ("Tolerance", Number, "tolerance"),
+        )
+    },
+    "Local Minimizer": Choice("method.local.method", _MINIMISERS),
+    "Maximum Function Evaluations": count("settings.max_evals"),
+    "Maximum Iterations Completed": count("method.stop.max_iterations"),
+    "Maximum Iterations Static": count("method.stop.static_iterations"),
+    "Maximum Iterations Static Particles": count("method.stop.static_particles"),
+    "Maximum Particles Converged": count("method.stop.converged_particles"),
+    "Maximum Particles Reset": count("method.reset.limit"),
+    "Maximum Variable Velocity": Number("method.max_velocity"),
+    "Objective Scale": Number("method.constraints.objective_scale"),
+    "Objective Scaling": words("method.constraints.objective_scaling", "maximum", "mean", "user"),
+    "Optimize": words("problem.goal", "minimize", "maximize", CONSTRAINTS="feasible"),
+    "Repulsion Finalize": count("method.repulsion.duration"),
+    "Repulsion Initialize": count("method.repulsion.after"),
+    "Repulsion Particles": count("method.repulsion.particles"),
+    "SMP Subswarm": count("subswarms"),
+    **dict.fromkeys(
+        ["SMP Callback Thread Safe", "SMP Local Minimizer External", "SMP Thread Overrun"], _THREADS
+    ),
+    **dict.fromkeys(["SMP Monitor", "SMP Monmod"], MONITORING),
+    "Start": Choice("method.warm_start", {"COLD": False, "WARM": True}),
+    "Swarm Standard Deviation": Number("method.stop.spread"),
+    "Target Objective": Target(),
+    "Target Objective Safeguard": Number("method.stop.target_safeguard"),
+    "Target Objective Tolerance": Number("method.stop.target_tolerance"),
+    "Target Warning": switch("method.stop.target_warning"),
+    "Verify Gradients": words(
+        "method.local.verify_gradients", "off", "objective", "constraints", "full", ON="cheap"
+    ),
+    "Weight Decrease": words("method.inertia.decrease", "off", "interest", "linear"),
+    "Weight Initial": Number("method.inertia.initial", also={"method.inertia.start": "initial"}),
+    "Weight Initialize": Choice("method.inertia.start", _WEIGHT_RULES),
+    "Weight Maximum": Number("method.inertia.maximum"),
+    "Weight Minimum": Number("method.inertia.minimum"),
+    "Weight Reset": Choice("method.inertia.reset", _WEIGHT_RULES),
+    "Weight Value": Number("method.inertia.rate"),
+}
 
 BY_METHOD = {"mcs": MCS, "pso": PSO, "dfo": DFO}
 
@@ -177,4 +172,21 @@ def reconcile(found: Meaning) -> Meaning:
         found["problem.noisy"] = noise
     elif noise:
         found["unused.DFO Noise Level"] = "it needs DFO Noisy Problem = YES"
-    return {path: value for path, value in found.items() if value is not None}
+    if found.pop("subswarms", 1) <= 0:
+        found["method.subswarm.particles"] = 0
+    if "method.inertia.initial" in found or "method.inertia.minimum" in found:  # they rely on NAG's defaults
+        found = {"method.inertia.maximum": 1.0, "method.inertia.reset": "maximum"} | found
+    return _without_idle_local_options({path: value for path, value in found.items() if value is not None})
+
+
+def _without_idle_local_options(found: Meaning) -> Meaning:
+    """NAG accepts options that its local minimiser does not use. The swarm would refuse them."""
+    local = found.get("method.local.method")
+    for keyword, rule in PSO.items():
+        path = getattr(rule, "path", "")
+        users = next((users for part, users in _LOCAL_USERS.items() if part in path), None)
+        if path in found and users and local not in users and keyword != "Local Minimizer":
+            del found[path]
+            names = (name for name, minimiser in _MINIMISERS.items() if minimiser in users)
+            found[f"unused.{keyword}"] = f"Local Minimizer is not one of {', '.join(names)}"
+    return found

@@ -21,6 +21,7 @@ MARKS = {  # UTF-32 comes first, since its little-endian mark begins with that o
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")  # xlsx or ods, xls, gzip
 
 # Fortran writes 1.5D+03, and drops the letter from an exponent of three digits: 1.5+103.
@@ -62,11 +63,8 @@ def decode(data: bytes) -> str:
     """Text with plain line ends, from Unicode in any form or from Windows' Western code page."""
     if encoding := _evident_encoding(data):
         text = data.decode(encoding, errors="replace")
-    else:
-        try:
-            text = data.decode()
-        except UnicodeDecodeError:
-            text = data.decode("cp1252", errors="replace")
+    else:  # byte by byte, so that one stray character does not garble a file that is UTF-8 otherwise
+        text = data.decode(errors="surrogateescape").translate(WESTERN)
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 

@@ -21,6 +21,7 @@ from ..textfile import MEGABYTE, NOT_FINITE, NUMBER, as_real, decode, located, m
 MAX_MEGABYTES = 64
 MAX_SECONDS = 30.0  # of processor time, for one pattern in one output
 MAX_JSON_TRIES = 100
+COLOUR = re.compile(r"\x1b\[[\d;]{0,20}[mK]")
 FOLLOWING_NUMBER = re.compile(rf"[\s=:\"']*+({NUMBER}|{NOT_FINITE})(?![.,]\d|\w)", re.ASCII)  # not 1,5 or 4k
 
 
@@ -28,7 +29,7 @@ def read_end(path: Path, size: int) -> str:
     """The last `size` bytes of a file, as text."""
     with path.open("rb") as stream:
         stream.seek(max(os.fstat(stream.fileno()).st_size - size, 0) // 4 * 4)
-        return decode(stream.read(size + 4))
+        return COLOUR.sub("", decode(stream.read(size + 4)))
 
 
 class OutputReader:

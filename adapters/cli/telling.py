@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from decimal import Decimal
 
 from asktell import Observation, Outcome, Problem, Study, Trial, UsageError
@@ -68,18 +67,23 @@ def _point(row: Row, problem: Problem) -> list[float]:
 
 
 def _trial(row: Row, known: dict[int, Trial | Observation]) -> Trial | Observation:
-    if not (number := row.number("id")).is_integer():
+    if not (number := _legible(row, "id")).is_integer():
         raise UsageError(f"the id {quoted(row.cells['id'])} is not a whole number")
     advice = "to add it as an outside evaluation, leave its id empty"
     if (trial := known.get(int(number))) is None:
         raise UsageError(f"this study has no trial {number:.15g}; {advice}")
     for name, x in trial.params.items():
-        shown = math.nan
-        with suppress(UsageError):  # the id is what counts, so a variable need not be there or be legible
-            shown = row.number(name)
+        shown = _legible(row, name)  # the id is what counts, so a variable may be absent
         if math.isfinite(shown) and not _rounds_to(x, shown, digits=1):
             raise UsageError(f"trial {trial.id} has {name} = {x!r}, not {shown!r}; {advice}")
     return trial
+
+
+def _legible(row: Row, column: str) -> float:
+    try:
+        return row.number(column)
+    except UsageError:
+        return math.nan
 
 
 def _is_news(outcome: Outcome, trial: Trial | Observation) -> bool:
