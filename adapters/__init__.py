@@ -8,17 +8,28 @@ if TYPE_CHECKING:
     from .coroutines import minimize_async
     from .function import minimize
     from .gest import GestGenerator
+    from .nag import NagOptions, read_nag_options
     from .scipy_interface import scipy_method
 
 _MODULES = {
     "GestGenerator": "gest",
+    "NagOptions": "nag",
     "minimize": "function",
     "minimize_async": "coroutines",
     "minimize_batch": "batch",
+    "read_nag_options": "nag",
     "scipy_method": "scipy_interface",
 }
 
-__all__ = ["GestGenerator", "minimize", "minimize_async", "minimize_batch", "scipy_method"]
+__all__ = [
+    "GestGenerator",
+    "NagOptions",
+    "minimize",
+    "minimize_async",
+    "minimize_batch",
+    "read_nag_options",
+    "scipy_method",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -20,9 +20,10 @@ from typing import Any, Unpack
 from asktell import Outcome, Result, Solver, Study, Trial, UsageError
 
 from .arguments import Callback, Keywords, Patience, Run, check_callable
+from .backend import Backend
 from .interrupts import handling, leave
 from .loop import announced, drive, failure
-from .pool import Backend, Pool
+from .pool import Pool
 
 NOT_ASYNC = (
     "minimize_async needs a coroutine function, and this one returned a plain result. "

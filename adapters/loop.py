@@ -99,8 +99,6 @@ def _tell(study: Study, results: Results) -> None:
 
 def _drain(study: Study, evaluator: Evaluator, gate: Gate, error: Exception) -> None:
     evaluator.wind_down(error)
-    if evaluator.busy:
-        log.info("the run ends with %r, once %d evaluations are in", error, evaluator.busy)
     while evaluator.busy:
         gate.interruptibly(evaluator.wait)
         with suppress(UsageError):

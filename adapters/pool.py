@@ -9,38 +9,13 @@ from typing import Any
 
 from asktell import AsktellError, Outcome, Trial
 
+from .backend import Backend, WorkerLost
 from .loop import Evaluator, Results
 from .monitor import log
 from .parcel import Reply
 
+TICK = 1.0  # seconds; on Windows, Ctrl-C cannot interrupt an endless wait
 RESUMABLE = "Every result that arrived is in the study, and another run sends the pending trials again"
-
-
-class WorkerLost(Exception):
-    """A worker died during a trial, or several did if the backend made attempts of its own."""
-
-    def __init__(self, reason: str, attempts: int = 1) -> None:
-        super().__init__(reason)
-        self.attempts = attempts
-
-
-class Backend:
-    """Turns a trial into a future."""
-
-    def submit(self, trial: Trial) -> Future[Any]:
-        raise NotImplementedError
-
-    def size(self) -> int | None:
-        """How many trials it can run at once, if that is known."""
-        return None
-
-    def withdraw(self, futures: list[Future[Any]], error: Exception | None) -> None:
-        """These results are not needed. Those that arrive all the same are kept."""
-        for future in futures:
-            future.cancel()
-
-    def close(self) -> None:
-        """Abandon whatever is still running."""
 
 
 class Pool(Evaluator):
@@ -52,6 +27,7 @@ class Pool(Evaluator):
         self._lost: list[Trial] = []
         self._losses: Counter[int] = Counter()
         self._winding_down = False
+        self._delayed: Exception | None = None
 
     def start(self, trials: list[Trial]) -> None:
         for trial in trials:
@@ -73,7 +49,9 @@ class Pool(Evaluator):
         if not self._winding_down:
             self.start(lost)
         while self._running and not self._arrived:
-            self._bell.wait(0.5)  # on Windows, Ctrl-C cannot interrupt an endless wait
+            if not self._bell.wait(TICK) and self._delayed:
+                log.warning("%r is raised once the evaluations under way have ended", self._delayed)
+                self._delayed = None
             self._bell.clear()
 
     def collect(self) -> Results:
@@ -113,5 +91,5 @@ class Pool(Evaluator):
 
     def wind_down(self, error: Exception | None = None) -> None:
         if error or not self._winding_down:
-            self._winding_down = True
+            self._winding_down, self._delayed = True, error
             self._backend.withdraw(list(self._running), error)

@@ -19,8 +19,8 @@ from typing import Any
 
 from asktell import Trial
 
+from .backend import Backend, WorkerLost
 from .parcel import Parcel
-from .pool import Backend, WorkerLost
 
 GRACE = 5.0  # seconds that an idle worker gets to run its exit handlers
 

@@ -23,7 +23,7 @@ OF_MINIMIZE = (
     *("max_evals", "seed", "checkpoint", "workers", "executor", "retries", "study", "target", "time_limit"),
     *("asynchronous", "wait", "log_every", "progress", "catch"),
 )
-TOLERANCES = ("tolerance", "final_radius", "local_tolerance")  # `tol` sets the first that a method has
+TOLERANCES = ("tolerance", "final_radius", "final_sigma", "local_tolerance")  # what `tol` may stand for
 CODES = {"max_evals": 1, "max_iterations": 2, "time_limit": 3, "stopped": 99}
 OTHER_FAILURE = 4
 
@@ -40,7 +40,7 @@ def scipy_method(
     constraints: Any = (),
     callback: Callable[..., Any] | None = None,
     tol: float | None = None,
-    method: str | Solver = "auto",
+    method: str | Solver | None = None,
     maxiter: int | None = None,
     maxfev: int | None = None,
     disp: bool = False,
@@ -49,7 +49,8 @@ def scipy_method(
     """Use as `scipy.optimize.minimize(fun, x0, method=scipy_method, options={"method": "dfo"})`.
 
     The options are `method`, `maxfev`, `maxiter`, `disp`, and the arguments of `asktell.adapters.minimize`.
-    An iteration is a step of the solver. The result's `asktell` entry is the study's own `Result`.
+    As in SciPy, the default method is a local one that suits the arguments. An iteration is a step of the
+    solver. The result's `asktell` entry is the study's own `Result`.
     """
     if hess is not None or hessp is not None:
         warnings.warn("asktell does not use Hessian information (hess, hessp)", RuntimeWarning, 3)
@@ -58,13 +59,14 @@ def scipy_method(
     limited = standardised(constraints, box.x0)
     problem = Problem(bounds, box.x0, [pair for each in limited for pair in each.limits], **stated)
     arguments = _arguments(options, maxfev)
-    if (study := arguments.get("study")) is not None and getattr(study, "problem", problem) != problem:
-        raise UsageError(f"the study is of another problem than SciPy's arguments describe: {problem!r}")
+    if (study := arguments.get("study")) is None:
+        local = "sqp" if limited else "quasi-newton" if callable(jac) else "dfo"
+        arguments |= {"bounds": problem, "method": _with_tolerance(method or local, tol)}
+    elif method is not None or tol is not None or getattr(study, "problem", problem) != problem:
+        raise UsageError(f"a study must come without `method` and `tol`, and be of this problem: {problem!r}")
     watch = Watch(callback, maxiter)
     result = minimize(
         Simulation(fun, jac, args, limited),
-        problem if study is None else None,
-        method=method if tol is None else _with_tolerance(method, tol),
         callback=watch if callback or maxiter is not None else None,
         pass_trial=True,
         **arguments,
@@ -87,7 +89,9 @@ def _arguments(options: dict[str, Any], maxfev: int | None) -> dict[str, Any]:
     return arguments
 
 
-def _with_tolerance(method: str | Solver, tol: float) -> str | Solver:
+def _with_tolerance(method: str | Solver, tol: float | None) -> str | Solver:
+    if tol is None:
+        return method
     solver = method if isinstance(method, Solver) else Solver.from_dict(method)
     options = solver.to_dict()
     for name in TOLERANCES:

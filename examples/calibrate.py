@@ -1,4 +1,4 @@
-"""Fit the rates of an epidemic model to daily case counts.
+"""Fit the rate constants of a chemical reaction to measured concentrations.
 
 Kill this script at any point and run it again: it goes on from calibrate.asktell, repeats no finished
 simulation, and gives the same answer. Delete that file to start afresh.
@@ -9,35 +9,32 @@ from scipy.integrate import solve_ivp
 
 from asktell.adapters import minimize
 
-POPULATION = 100_000
-DAYS = np.arange(0, 91, 3)
-BOUNDS = {"contact": (0.1, 2.0), "onset": (0.05, 1.0), "recovery": (0.02, 0.5)}  # all per day
-TRUE_RATES = [0.6, 0.25, 0.125]
+MINUTES = np.linspace(0, 12, 25)
+BOUNDS = {"formation": (0.01, 3.0), "decay": (0.01, 1.0), "pairing": (0.01, 2.0)}
+TRUE_RATES = [0.9, 0.2, 0.35]
 
 
 def simulate(rates):
-    """How many people are ill on each of the days, by the SEIR model."""
-    contact, onset, recovery = rates
+    """The concentrations of A, B and C over time, as A forms B, and B decays to C or pairs with itself."""
+    formation, decay, pairing = rates
 
-    def change(day, people):
-        susceptible, exposed, ill = people
-        infections = contact * susceptible * ill / POPULATION
-        return -infections, infections - onset * exposed, onset * exposed - recovery * ill
+    def change(minute, concentrations):
+        a, b, _ = concentrations
+        return -formation * a, formation * a - decay * b - 2 * pairing * b**2, decay * b
 
-    start = [POPULATION - 10, 0, 10]
-    return solve_ivp(change, (0, DAYS[-1]), start, t_eval=DAYS, rtol=1e-7).y[2]
+    return solve_ivp(change, (0, MINUTES[-1]), [1, 0, 0], t_eval=MINUTES, rtol=1e-8, atol=1e-10).y
 
 
-observed = np.random.default_rng(0).poisson(simulate(TRUE_RATES))
+# Stand-ins for measurements: the true curves, with noise.
+measured = np.random.default_rng(0).normal(simulate(TRUE_RATES), 0.005)
 
 
 def misfit(rates):
-    """The mean squared error of the square roots, on which scale every count is about equally noisy."""
-    return np.mean((np.sqrt(simulate(rates).clip(0)) - np.sqrt(observed)) ** 2)
+    return np.sum((simulate(rates) - measured) ** 2)
 
 
-result = minimize(misfit, BOUNDS, max_evals=250, seed=1, checkpoint="calibrate.asktell")
+result = minimize(misfit, BOUNDS, max_evals=120, seed=1, checkpoint="calibrate.asktell")
 
-print(f"Misfit {result.fun:.6f} after {result.nfev} simulations")
+print(f"Misfit {result.fun:.8f} after {result.nfev} simulations")
 for (name, fitted), true in zip(result.params.items(), TRUE_RATES, strict=True):
     print(f"{name:>10} = {fitted:.5f}   (true {true})")

@@ -1,6 +1,7 @@
 import asyncio
 import os
 import signal
+import sys
 import threading
 from collections import Counter
 from contextlib import contextmanager
@@ -69,6 +70,25 @@ def test_a_client_that_closes_ends_the_run_and_fails_no_trial(client, tmp_path):
     (tmp_path / "over").touch()
     closer.join()
     assert (study.nfev, len(study.pending)) == (0, 4)
+
+
+def test_a_killed_scheduler_ends_the_run_and_fails_no_trial(tmp_path):
+    import dask
+    from distributed import Client
+
+    address = tmp_path / "scheduler.json"
+    command = "-m", "distributed.cli.dask_scheduler", "--host=127.0.0.1", "--port=0", "--no-dashboard"
+    options = "--dashboard-address=127.0.0.1:0", f"--scheduler-file={address}"
+    with (
+        started(tmp_path, sys.executable, *command, *options) as scheduler,
+        dask.config.set({"distributed.comm.timeouts.connect": "2s"}),
+        Client(scheduler_file=str(eventually(address.exists) and address), timeout=2) as client,
+    ):
+        study = new_study()
+        threading.Thread(target=lambda: eventually(lambda: client.futures) and scheduler.kill()).start()
+        with pytest.raises(AsktellError, match="another run sends the pending trials again"):
+            minimize(bowl, study, executor=client, workers=2)
+    assert (study.nfev, len(study.pending)) == (0, 2)
 
 
 def test_an_asynchronous_client_is_refused():

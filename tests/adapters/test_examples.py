@@ -29,7 +29,7 @@ def test_the_calibration_gives_the_same_answer_if_killed_half_way(tmp_path):
     (whole := tmp_path / "whole").mkdir()
     answer = output_of(whole, sys.executable, EXAMPLES / "calibrate.py")
     result = saved(whole / "calibrate.asktell").result()
-    assert result.x == pytest.approx([0.6, 0.25, 0.125], rel=0.05)
+    assert result.x == pytest.approx([0.9, 0.2, 0.35], rel=0.05)
 
     command = *script(tmp_path, WATCHED), EXAMPLES / "calibrate.py"
     with started(tmp_path, *command, str(result.nfev // 2)) as process:

@@ -43,7 +43,7 @@ def test_each_form_of_bounds(bounds):
     ],
 )
 def test_each_form_of_constraint(constraints):
-    found = solve(constraints=constraints, options={"method": "sqp"})
+    found = solve(constraints=constraints, options={})
     assert found.success and found.maxcv <= 1e-6
     assert found.x == pytest.approx([1, 1], abs=1e-4)
 
@@ -55,13 +55,13 @@ def test_an_infeasible_result_says_by_how_much():
 
 def test_a_gradient_saves_evaluations():
     fun, jac, options = optimize.rosen, optimize.rosen_der, {"method": "quasi-newton"}
-    apart = solve(fun, jac=jac, options=options)
+    apart = solve(fun, jac=jac, options={})
     together = solve(lambda x: (fun(x), jac(x)), jac=True, options=options)
     assert apart.nfev == together.nfev < 0.6 * solve(fun, options=options).nfev
     assert apart.fun < 1e-8
 
 
-@pytest.mark.parametrize("method", ["dfo", "nelder-mead"])
+@pytest.mark.parametrize("method", [None, "nelder-mead"])
 def test_tol_is_the_methods_tolerance(method):
     loose, tight = (solve(optimize.rosen, tol=tol, options={"method": method}) for tol in (1e-2, 1e-8))
     assert loose.nfev < tight.nfev
@@ -105,7 +105,7 @@ def test_the_options_of_minimize_pass_through(path, capsys):
 def test_it_drives_the_callers_study_if_that_matches():
     study = new_study(Problem(None, [1, 2]))
     assert solve(options={"study": study}).nfev == study.nfev == 12
-    with pytest.raises(UsageError, match="another problem"):
+    with pytest.raises(UsageError, match="be of this problem"):
         solve(x0=[0, 0], options={"study": study})
 
 
