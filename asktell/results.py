@@ -98,7 +98,7 @@ def trials_of(entries: list[Entry], problem: Problem) -> list[Trial]:
         e = entries[0]
         return [Trial(e.id, np.frombuffer(e.key, DOUBLE).copy(), problem.names, e.cutoff, e.wants_gradient)]
     points, names = points_of(entries, problem), problem.names
-    return [Trial(e.id, points[i], names, e.cutoff, e.wants_gradient) for i, e in enumerate(entries)]
+    return [Trial(e.id, x, names, e.cutoff, e.wants_gradient) for e, x in zip(entries, points, strict=True)]
 
 
 def observation_of(entry: Entry, problem: Problem) -> Observation:

@@ -24,7 +24,7 @@ from .engine.replay import replay
 from .errors import AsktellError, LockedError, StorageError, StudyFileError, UsageError
 from .results import Trial, trials_of
 from .storage.file import StudyFile, read_study, reporting
-from .storage.frames import read_records
+from .storage.frames import read_payloads, size_of
 from .storage.journal import Journal
 from .summary import solver_error
 
@@ -36,16 +36,16 @@ SNAPSHOT_PAYBACK = 50
 class Session:
     """A study while it is open."""
 
-    def __init__(self, data: bytes, file: StudyFile | None, read_only: bool = False) -> None:
+    def __init__(self, payloads: list[bytes], file: StudyFile | None, read_only: bool = False) -> None:
         self.file = file
         self._refusal = "it was opened read-only" if read_only else None
         self._busy = self._changed = self._stop_wanted = self._retry = False
-        self._load(data)
+        self._load(payloads)
         self._origin = monotonic() - self._machine.elapsed
 
     @classmethod
     def of_bytes(cls, data: bytes, read_only: bool = False) -> Session:
-        return cls(data, None, read_only)
+        return cls(read_payloads(data), None, read_only)
 
     @classmethod
     def of_file(cls, path: Path, wait: float, new: bytes | None = None) -> Session:
@@ -56,20 +56,21 @@ class Session:
         try:
             data = read_study(path) if os.path.exists(path) else b""
             with reporting("open", path):
-                if new is not None and not any(read_records(data)):
-                    file.replace(data := new)
-                return cls(data, file)
+                if not (payloads := read_payloads(data)) and new is not None:
+                    file.replace(new)
+                    payloads = read_payloads(new)
+                return cls(payloads, file)
         except BaseException:
             file.close()
             raise
 
-    def _load(self, data: bytes) -> None:
-        if not (records := list(read_records(data))):
+    def _load(self, payloads: list[bytes]) -> None:
+        if not payloads:
             raise StudyFileError("this is not an asktell study: it is empty, or ends within its first record")
-        machine, departed = replay(records)
-        journal = Journal(records, self.file)
+        machine, departed = replay(payloads)
+        journal = Journal(payloads, self.file)
         if self.file:
-            self.file.continue_at(records[-1].end)
+            self.file.continue_at(size_of(payloads))
         if departed:
             journal.save_snapshot(snapshot.take(machine.driver))
             machine.driver.run()
@@ -80,7 +81,9 @@ class Session:
         if not (self._sound or self._busy):
             self._busy = True
             try:
-                self._load(read_study(self.file.path) if self.file else self._journal.to_bytes())
+                self._load(
+                    read_payloads(read_study(self.file.path) if self.file else self._journal.to_bytes())
+                )
             finally:
                 self._busy = False
         return self._machine

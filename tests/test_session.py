@@ -9,7 +9,7 @@ import pytest
 
 from asktell import Study
 from asktell.storage import journal
-from asktell.storage.frames import read_records
+from asktell.storage.frames import is_snapshot, read_payloads
 from tests.problems import bowl, box, record, run
 from tests.toys import Walk
 
@@ -125,4 +125,4 @@ def test_a_slow_study_snapshots_every_step_and_a_fast_one_seldom(
 
     monkeypatch.setattr("asktell.session.monotonic", lambda: now[0])
     run(Study(box(), Walk(), max_evals=20, path=path), fun).close()
-    assert sum(found.is_snapshot for found in read_records(path.read_bytes())) == expected
+    assert sum(map(is_snapshot, read_payloads(path.read_bytes()))) == expected

@@ -154,11 +154,13 @@ class Driver:
         ledger, ids = self.ledger, []
         known = {} if ledger.problem.noisy else ledger.by_point
         data, size = self._keys(request), self._bounds[0].nbytes
-        cutoffs, wants_gradient = self._cutoffs(request), bool(request.wants_gradient)
+        cutoffs = None if request.cutoffs is None else self._cutoffs(request)
+        wants_gradient = bool(request.wants_gradient)
         for at in range(0, len(data), size):
             if (entry := known.get(key := data[at : at + size])) is None:
-                entry = ledger.enqueue(ledger.next_id, key)
-                entry.cutoff, entry.wants_gradient = cutoffs and cutoffs[len(ids)], wants_gradient
+                entry = ledger.enqueue(
+                    ledger.next_id, key, cutoffs[len(ids)] if cutoffs else None, wants_gradient
+                )
             ids.append(entry.id)
         return ids
 
@@ -173,9 +175,7 @@ class Driver:
             points = self.task.user_point(points)
         return key_of(np.minimum(np.maximum(points, lower), upper) if request.clip else points)
 
-    def _cutoffs(self, request: Submit) -> Any:
-        if request.cutoffs is None:
-            return None
+    def _cutoffs(self, request: Submit) -> list[float | None]:
         cutoffs = self.task.user_value(np.asarray(request.cutoffs, dtype=float).reshape(len(request.points)))
         return [cutoff if -inf < cutoff < inf else None for cutoff in cutoffs.tolist()]
 

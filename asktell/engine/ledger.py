@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from bisect import insort
 from collections import OrderedDict
+from math import inf, nan
 from operator import attrgetter
 from typing import Any
 
@@ -17,31 +17,50 @@ from ..protocol import Evaluation
 
 DOUBLE = np.dtype("<f8")
 _ID = attrgetter("id")
-_ZERO = np.zeros(())
+_EMPTY = frozen(np.empty(0))
+_MINUS_ZERO = np.array(-0.0, DOUBLE).tobytes()
 
 
 def key_of(x: Array) -> bytes:
     """The bytes that identify a point, or rows of points. Adding zero turns -0.0 into 0.0."""
-    return (x + _ZERO).astype(DOUBLE, copy=False).tobytes()
+    key = x.astype(DOUBLE, copy=False).tobytes()
+    return (x + 0.0).astype(DOUBLE).tobytes() if _MINUS_ZERO in key else key
 
 
 class Entry(Evaluation):
-    """An evaluation with its bookkeeping. `key` holds all the variables, the fixed ones too."""
+    """An evaluation with its bookkeeping. Slots make a long study smaller, and faster to run and to open."""
 
-    cutoff: float | None = None
-    wants_gradient: bool = False
-    asked: float | None = None
-    """The study's clock when the trial was given out; None if it was added."""
-    told: bool = False
-    reported: float = math.nan
-    """The value with the caller's sign."""
-    error: str | None = None
-    elapsed: float = 0.0
-    time: float = 0.0
-    _x: Array | None = None
+    __slots__ = (
+        *(
+            "id",
+            "key",
+            "_free",
+            "_x",
+            "cutoff",
+            "wants_gradient",
+            "asked",
+            "told",
+            "elapsed",
+            "time",
+            "error",
+        ),
+        *("reported", "value", "constraints", "violation", "feasible", "failed", "gradient", "jacobian"),
+    )
 
-    def __init__(self, id: int, key: bytes, free: Array | None) -> None:
-        self.id, self.key, self._free = id, key, free
+    def __init__(
+        self, id: int, key: bytes, free: Array | None, cutoff: float | None, wants_gradient: bool
+    ) -> None:
+        self.id, self.cutoff, self.wants_gradient = id, cutoff, wants_gradient
+        self.key = key  # all the variables, the fixed ones too
+        self._free = free
+        self._x: Array | None = None
+        self.asked: float | None = None  # the study's clock when it was given out; None if it was added
+        self.told, self.elapsed, self.time = False, 0.0, 0.0
+        self.error: str | None = None
+        self.reported = nan  # the value with the caller's sign
+        self.value = self.violation = inf
+        self.constraints, self.feasible, self.failed = _EMPTY, False, True
+        self.gradient = self.jacobian = None
 
     @property
     def x(self) -> Array:
@@ -86,8 +105,10 @@ class Ledger:
     def committed(self) -> int:
         return self.spent + len(self.queued)
 
-    def enqueue(self, id: int, key: bytes) -> Entry:
-        entry = self.entries[id] = self.queued[id] = Entry(id, key, self._selection)
+    def enqueue(
+        self, id: int, key: bytes, cutoff: float | None = None, wants_gradient: bool = False
+    ) -> Entry:
+        entry = self.entries[id] = self.queued[id] = Entry(id, key, self._selection, cutoff, wants_gradient)
         self.by_point.setdefault(key, entry)
         if id >= self.next_id:
             self.next_id = id + 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,7 @@ from ..errors import AsktellError, DamagedFileError, UsageError
 from ..problem import Problem
 from ..protocol import Exit, Step
 from ..solver import Solver, check_suits
-from ..storage.frames import Record, check_nesting, damage, unpack
+from ..storage.frames import check_nesting, damage, is_snapshot, size_of, unpack
 from ..task import Task
 from . import snapshot
 from .machine import Departure, Machine
@@ -20,74 +21,80 @@ from .verify import verify_event, verify_snapshot
 MALFORMED = (ValueError, TypeError, LookupError, ArithmeticError, AttributeError, RecursionError)
 
 
-def replay(records: list[Record]) -> tuple[Machine, bool]:
+def replay(payloads: list[bytes]) -> tuple[Machine, bool]:
     """The machine, and whether it departed from the log.
 
     After a departure the solver stands at its last snapshot, not yet running, with every later
     evaluation known to it. The caller must log a snapshot there before it logs anything else.
     """
-    last = next((i for i in reversed(range(len(records))) if records[i].is_snapshot), 0)
-    machine = _ledger_only(records[: last + 1])
+    last = next((i for i in reversed(range(len(payloads))) if is_snapshot(payloads[i])), 0)
+    machine = _ledger_only(payloads[: last + 1])
     defined = not isinstance(machine.driver.solver, Undefined)
-    if defined and _attach(machine, records[last]):
+    if defined and _attach(machine, payloads, last):
         with suppress(Departure, AsktellError):  # real damage is found again below
             machine.driver.run()
-            _apply_all(machine, records[last + 1 :])
+            _apply_from(machine, payloads, last + 1)
             return machine, False
-    machine = _ledger_only(records)
-    _attach(machine, records[last])
-    _catch_up(machine, records[last + 1 :])
+    machine = _ledger_only(payloads)
+    _attach(machine, payloads, last)
+    _catch_up(machine, payloads[last + 1 :])
     if not defined:
         machine.driver.run()  # which fails; its snapshot is left for when it is defined
     return machine, defined
 
 
-def _invalid(record: Record, error: Exception) -> DamagedFileError:
-    return damage(record.offset, f"a record is not valid ({type(error).__name__}: {str(error)[:200]})")
+def _invalid(payloads: list[bytes], index: int, error: Exception) -> DamagedFileError:
+    cause = f"a record is not valid ({type(error).__name__}: {str(error)[:200]})"
+    return damage(size_of(payloads[:index]), cause)
 
 
-def _ledger_only(records: list[Record]) -> Machine:
+def _ledger_only(payloads: list[bytes]) -> Machine:
     try:
-        _, _, contents = unpack(records[0].payload)
+        _, _, contents = unpack(payloads[0])
         for part in contents.values():
             check_nesting(part)
         problem, settings = Problem(**contents["problem"]), Settings.from_dict(contents["settings"])
         machine = Machine(problem, _saved_solver(contents["method"]), settings)
     except MALFORMED as error:
-        raise _invalid(records[0], error) from error
-    machine.attached = False
-    _apply_all(machine, records[1:])
+        raise _invalid(payloads, 0, error) from error
+    machine.attached, collecting = False, gc.isenabled()
+    try:
+        gc.disable()  # no garbage arises here, and the collector would go over a long ledger again and again
+        _apply_from(machine, payloads, 1)
+    finally:
+        if collecting:
+            gc.enable()
     return machine
 
 
-def _apply_all(machine: Machine, records: list[Record]) -> None:
-    for record in records:
-        if not record.is_snapshot:
+def _apply_from(machine: Machine, payloads: list[bytes], first: int) -> None:
+    for index in range(first, len(payloads)):
+        if not is_snapshot(payloads[index]):
             try:
-                verify_event(machine.ledger, event := unpack(record.payload))
+                verify_event(machine.ledger, event := unpack(payloads[index]))
                 machine.apply(event)
             except MALFORMED as error:
-                raise _invalid(record, error) from error
+                raise _invalid(payloads, index, error) from error
 
 
-def _attach(machine: Machine, record: Record) -> bool:
+def _attach(machine: Machine, payloads: list[bytes], index: int) -> bool:
     """Put the solver at this snapshot, or at its start. Returns whether its state could be loaded."""
     machine.attached = True
     try:
         check_suits(machine.driver.solver, machine.driver.task)
-        if not record.is_snapshot:
+        if index == 0:
             return True
-        verify_snapshot(machine.ledger, saved := unpack(record.payload)[1])
+        verify_snapshot(machine.ledger, saved := unpack(payloads[index])[1])
         return snapshot.load(machine.driver, saved)
     except MALFORMED as error:
-        raise _invalid(record, error) from error
+        raise _invalid(payloads, index, error) from error
 
 
-def _catch_up(machine: Machine, records: list[Record]) -> None:
+def _catch_up(machine: Machine, payloads: list[bytes]) -> None:
     """Repeat what the caller did to the solver after its snapshot, as far as it still makes sense."""
     driver = machine.driver
     driver.blocked, driver.idle = None, 0
-    for kind, _, _, *details in (unpack(record.payload) for record in records):
+    for kind, _, _, *details in map(unpack, payloads):
         if kind == "extend":
             driver.exit = None
         elif kind == "steer" and driver.task.n:

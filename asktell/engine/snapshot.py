@@ -31,8 +31,7 @@ def load(driver: Driver, snapshot: dict[str, Any]) -> bool:
     ledger = driver.ledger
     for id, key, cutoff, wants_gradient in snapshot["queued"]:
         if id not in ledger.entries:
-            entry = ledger.enqueue(id, key)
-            entry.cutoff, entry.wants_gradient = cutoff, wants_gradient
+            ledger.enqueue(id, key, cutoff, wants_gradient)
     state, increment, has_uint32, uinteger = snapshot["rng"]
     driver.task.rng.bit_generator.state = {
         "bit_generator": "PCG64",

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 from zlib import crc32
 
 import msgpack
@@ -24,19 +23,13 @@ HEAD = _LEAD.size + _REST.size
 _SNAPSHOT = msgpack.packb(["snapshot", None])[:-1]
 
 
-class Record(NamedTuple):
-    """A payload with a good checksum. It is unpacked on demand, so a long study is never in memory twice."""
+def is_snapshot(payload: bytes) -> bool:
+    return payload.startswith(_SNAPSHOT)
 
-    offset: int
-    payload: bytes
 
-    @property
-    def end(self) -> int:
-        return self.offset + HEAD + len(self.payload)
-
-    @property
-    def is_snapshot(self) -> bool:
-        return self.payload.startswith(_SNAPSHOT)
+def size_of(payloads: list[bytes]) -> int:
+    """The length of a file with these payloads, which is also the offset of the frame after them."""
+    return len(MAGIC) + HEAD * len(payloads) + sum(map(len, payloads))
 
 
 def too_large(payload: bytes) -> UsageError:
@@ -82,15 +75,17 @@ def check_magic(start: bytes) -> None:
         raise StudyFileError("this is not an asktell study")
 
 
-def read_records(data: bytes) -> Iterator[Record]:
-    """Each whole record in turn. A torn last record is left out; any other fault is an error."""
+def read_payloads(data: bytes) -> list[bytes]:
+    """The whole records, still packed. A torn last one is left out; any other fault is an error."""
     check_magic(data)
+    payloads: list[bytes] = []
     offset = len(MAGIC)
     while (payload := _payload(data, offset)) is not None:
-        if offset == len(MAGIC):
+        if not payloads:
             _check_format(payload)
-        yield Record(offset, payload)
+        payloads.append(payload)
         offset += HEAD + len(payload)
+    return payloads
 
 
 def _payload(data: bytes, offset: int) -> bytes | None:

@@ -13,25 +13,25 @@ import msgpack
 
 from ..errors import LockedError, StorageError
 from .file import StudyFile
-from .frames import HEAD, MAGIC, MAX_RECORD, Record, frame, too_large
+from .frames import MAGIC, MAX_RECORD, frame, is_snapshot, size_of, too_large
 
 SLACK = 1.5, 2**16  # a file is compacted when it outgrows its live bytes by this factor plus this constant
 
 
 class Journal:
-    def __init__(self, records: list[Record], file: StudyFile | None = None) -> None:
-        """Take over `records`, which are what `file` holds."""
+    def __init__(self, payloads: list[bytes], file: StudyFile | None = None) -> None:
+        """Take over `payloads`, which are what `file` holds."""
         self._file = file
         self._pack = msgpack.Packer().pack
         self._events: list[bytes] = []  # payloads; they get their checksums when they leave memory
         self._snapshot: tuple[int, bytes] | None = None  # its place among the events, and its payload
-        for record in records:
-            if record.is_snapshot:
-                self._snapshot = (len(self._events), record.payload)
+        for payload in payloads:
+            if is_snapshot(payload):
+                self._snapshot = (len(self._events), payload)
             else:
-                self._events.append(record.payload)
+                self._events.append(payload)
         self._written, self._snapshot_is_new = len(self._events), False
-        self._live = sum(map(len, self._events)) + HEAD * len(self._events)
+        self._live = size_of(self._events)
 
     def append(self, event: list[Any], write: bool) -> None:
         if len(payload := self._pack(event)) > MAX_RECORD:

@@ -19,7 +19,7 @@ import msgpack
 
 from asktell import AsktellError, SolverError, Study
 from asktell.session import Snapshotter
-from asktell.storage.frames import MAGIC, frame, read_records
+from asktell.storage.frames import MAGIC, frame, is_snapshot, read_payloads
 from tests.problems import bowl, box, run
 from tests.promises.methods import METHODS, awkward
 from tests.toys import Walk
@@ -53,7 +53,7 @@ def corpus(names=METHODS):
         study.stop()
         study.extend(50, method=Walk(max_rounds=40))
         studies += [study.to_bytes()] * 3
-    return [[found.payload for found in read_records(data)] for data in studies]
+    return [read_payloads(data) for data in studies]
 
 
 def mutate_bytes(data, choose):
@@ -121,7 +121,7 @@ def mutant(sound, seed):
         at = at if kind == "record" else 0
         payloads[at] = mutate_tree(payloads[at], choose)
     elif kind == "state":
-        payloads = [mutate_state(p, choose) if p.startswith(b"\x92\xa8snapshot") else p for p in payloads]
+        payloads = [mutate_state(p, choose) if is_snapshot(p) else p for p in payloads]
     data = MAGIC + b"".join(map(frame, payloads))
     return kind, mutate_bytes(data, choose) if kind == "file bytes" else data
 

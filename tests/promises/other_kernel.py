@@ -10,7 +10,7 @@ import numpy as np
 from asktell import Study
 from asktell.engine.replay import replay
 from asktell.session import Snapshotter
-from asktell.storage.frames import read_records
+from asktell.storage.frames import read_payloads
 from tests.problems import box, record, run, valley
 from tests.promises.methods import METHODS
 
@@ -21,7 +21,7 @@ def kernel_fingerprint():
 
 
 def departs(file):
-    return replay(list(read_records(file.read_bytes())))[1]
+    return replay(read_payloads(file.read_bytes()))[1]
 
 
 def main(folder):

@@ -9,7 +9,7 @@ import pytest
 
 import asktell
 from asktell import DamagedFileError, LockedError, Study, StudyFileError
-from asktell.storage.frames import read_records
+from asktell.storage.frames import read_payloads, size_of
 from tests.problems import box, record, run, tell, valley
 from tests.processes import PATIENCE, child, receive
 
@@ -50,9 +50,9 @@ def small_file(method, path, evaluations):
 def test_a_file_cut_at_any_byte_keeps_every_earlier_tell(method, path, snapshots):
     snapshots("never")
     data, sizes = small_file(method, path, 3)
-    ends = [found.end for found in read_records(data)]
+    first_end = size_of(read_payloads(data)[:1])
     for cut in range(len(data)):
-        if cut < ends[0]:
+        if cut < first_end:
             with pytest.raises(StudyFileError):
                 Study.from_bytes(data[:cut])
         else:
@@ -63,8 +63,9 @@ def test_a_torn_file_goes_on_exactly(method, path, snapshots):
     snapshots("always")
     data, _ = small_file(method, path, 7)
     expected = record(run(Study(box(), method, max_evals=12, seed=1), valley))
-    for found in list(read_records(data))[::3]:
-        path.write_bytes(data[: (found.offset + found.end) // 2])
+    payloads = read_payloads(data)
+    for torn in range(0, len(payloads), 5):
+        path.write_bytes(data[: size_of(payloads[:torn]) + 20])
         run(Study(box(), method, max_evals=12, seed=1, path=path), valley).close()
         assert record(Study.open(path, read_only=True)) == expected
 

@@ -44,7 +44,8 @@ def test_points_keep_within_awkward_bounds_and_are_never_repeated(method, mode):
     assert len(np.unique(points, axis=0)) == len(points) > 3
 
 
-def test_a_box_of_few_numbers_ends_without_repeating_one(method):
+def test_a_box_of_few_numbers_ends_without_repeating_one(method, monkeypatch):
+    monkeypatch.setattr("asktell.engine.driver.PATIENCE", 100)
     study = Study(Problem([(1.0, 1.0 + 2**-51)]), method, max_evals=50, seed=1)
     assert 1 <= run(study, bowl).nfev <= 3
 

@@ -1,5 +1,6 @@
 """Promises 4, 5 and 12: any order, repeatable points, and the caller's own arrays."""
 
+import gc
 import logging
 import pickle
 import random
@@ -65,7 +66,7 @@ def test_global_random_and_logging_state_is_untouched(method, capsys):
     def global_state():
         root = logging.getLogger()
         numpy_state = pickle.dumps(np.random.get_state())  # noqa: NPY002
-        return numpy_state, random.getstate(), root.level, list(root.handlers), np.geterr()
+        return numpy_state, random.getstate(), root.level, list(root.handlers), np.geterr(), gc.isenabled()
 
     before = global_state()
     study = run(Study(box(), method, max_evals=60), valley)

@@ -6,7 +6,7 @@ import pytest
 
 import asktell
 from asktell import DamagedFileError, Study, StudyFileError, UsageError
-from asktell.storage.frames import MAGIC, frame, read_records
+from asktell.storage.frames import MAGIC, frame, read_payloads, size_of
 from tests.problems import bowl, box, record, run
 from tests.toys import Walk
 
@@ -18,14 +18,15 @@ def data(path):
 
 
 def test_a_flipped_bit_anywhere_is_reported_at_its_record_or_costs_nothing(data):
-    *records, closing = read_records(data)
+    payloads = read_payloads(data)
+    offsets = [size_of(payloads[:index]) for index in range(len(payloads))]
     whole = record(Study.from_bytes(data))
     for at in range(len(MAGIC), len(data)):
         flipped = data[:at] + bytes([data[at] ^ 1 << at % 8]) + data[at + 1 :]
         try:
-            assert record(Study.from_bytes(flipped)) == whole and at >= closing.offset
+            assert record(Study.from_bytes(flipped)) == whole and at >= offsets[-1]
         except DamagedFileError as error:
-            assert error.offset == max(found.offset for found in [*records, closing] if found.offset <= at)
+            assert error.offset == max(offset for offset in offsets if offset <= at)
 
 
 def test_zeros_left_by_a_power_cut_are_a_torn_end(data, path):
