@@ -61,7 +61,8 @@ class LocalSolver(Solver):
 
     def step(self, state: Any, task: Task) -> Step[Exit | None]:
         if state.best is None:
-            return (yield from observed(self._find_start(state, task), state.note))
+            yield from observed(self._find_start(state, task), state.note)
+            return None
         if self.max_iterations is not None and state.iterations >= self.max_iterations:
             return MAX_ITERATIONS
         if np.abs((state.best.x - state.origin) / state.sizes).max() > FAR:

@@ -61,9 +61,12 @@ class Descent(LocalSolver):
         if not state.verified:
             return (yield from self._verify(state, centre, differences))
         if state.slopes is None:
-            return _learn(state, (yield from differences.slopes(centre)))
+            _learn(state, (yield from differences.slopes(centre)))
+            return None
         model = self._subproblem(state, centre, state.slopes, task)
         step, merit = _propose(state, model)
+        if merit.restoring and _least_infeasible(state, merit, step):
+            return INFEASIBLE
         small = centre.feasible and np.abs(step).max() <= self.tolerance
         if small and state.small_steps >= 2:
             return CONVERGED
@@ -74,7 +77,8 @@ class Descent(LocalSolver):
             found = yield from search.run(min(self.tolerance, SHORTEST))
             state.iterations += 1
             if found:
-                return self._move(state, model, state.slopes, found)
+                self._move(state, model, state.slopes, found)
+                return None
         elif centre.feasible:
             small = True
         trusted = differences.central or not step.any() or not len(untold(centre, task))
@@ -135,6 +139,13 @@ def _propose(state: DescentState, model: Subproblem) -> tuple[Array, Merit]:
         needed = 1.5 * np.abs(multipliers)
         state.multipliers, state.weights = multipliers, np.maximum(needed, (state.weights + needed) / 2)
     return step, Merit(model, state.weights, restoring=not consistent)
+
+
+def _least_infeasible(state: DescentState, merit: Merit, step: Array) -> bool:
+    """Whether the violation has slopes, and yet has all but stopped falling."""
+    distance = min(merit(merit.model.centre), 1.0)
+    stuck = state.small_steps >= 2 or -merit.linear_change(step) < 1e-3 * distance
+    return stuck and distance > 0 and not (state.best and state.best.feasible)
 
 
 def _set_back(state: DescentState, differences: Differences) -> Exit | None:

@@ -79,7 +79,7 @@ class Merit:
     def linear_change(self, step: Array) -> float:
         model = self.model
         values = model.centre.constraints
-        return self._of(model.gradient @ step, values + model.jacobian @ step) - self._of(0.0, values)
+        return self._of(float(model.gradient @ step), values + model.jacobian @ step) - self._of(0.0, values)
 
     def _of(self, value: float, constraints: Array) -> float:
         if not len(constraints):

@@ -30,7 +30,7 @@ class Inertia(Options):
     """
 
     maximum: Share = 0.7
-    minimum: Share = 0.1
+    minimum: Share = 0.55
     initial: Share | None = None
     start: WeightRule | None = None
     reset: WeightRule | None = None
@@ -83,7 +83,7 @@ class Subswarm(Options):
     """Extra particles that search a cube around the best point.
 
     Args:
-        particles: how many; by default a quarter as many as in the swarm.
+        particles: how many; by default half as many as in the swarm.
         adaptive: whether the cube grows with success and shrinks without. If not, its edge is
             ten times the reset distance.
     """
@@ -110,7 +110,7 @@ class Constraints(Options):
     adjustable = frozenset({"tolerance", "superiority", "warning"})
 
     norm: Literal["l1", "l2", "l2sq", "lmax"] = "l1"
-    tolerance: NonNegative = 1e-4
+    tolerance: NonNegative = 0.05
     superiority: Positive = 0.01
     scaling: Literal["initial", "adaptive", "off"] = "initial"
     max_scale: Annotated[float, Range(above=1)] | None = None
@@ -189,9 +189,9 @@ class SwarmOptions(Solver):
     particles: Annotated[int, Range(at_least=5, at_most=MOST_PARTICLES)] | None = None
     local: Solver | None = None
     boundary: Literal["fixed", "floating", "reset", "hyperspherical", "ignore"] = "fixed"
-    cognitive_pull: Pull = 2.0
-    global_pull: Pull = 2.0
-    max_velocity: Annotated[float, Range(above=0, at_most=1e6)] = 0.25
+    cognitive_pull: Pull = 1.8
+    global_pull: Pull = 1.3
+    max_velocity: Annotated[float, Range(above=0, at_most=1e6)] = 0.5
     warm_start: bool = True
     inertia: Inertia = field(default_factory=Inertia)
     reset: Reset = field(default_factory=Reset)

@@ -1,0 +1,215 @@
+"""The swarm in flight: particles are launched as trials, and land with their results.
+
+A repeatable study launches and lands them a batch at a time. In an asynchronous one all are in the
+air, and each moves on when its own result is in (Koh, George, Haftka and Fregly, 2006).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields
+from itertools import compress
+
+import numpy as np
+
+from ...checks import Array
+from ...protocol import Evaluation, Step, submit, wait
+from ...task import Task
+from .judge import Judge, rescale, violations
+from .motion import Motion
+from .options import SwarmOptions
+from .state import IDLE, PSOState
+
+FIRST_EDGE = 0.2
+SUCCESS_RATE = 0.1  # the subswarm's cube keeps its size while this share of its points improves
+DRIFTS = 20  # how many moves a floating particle gets to come back before a worker waits for it
+
+
+def swarm_sizes(options: SwarmOptions, task: Task) -> tuple[int, int]:
+    """The number of particles in the swarm and in the subswarm. By default they fill whole rounds."""
+    size, extra = options.particles, options.subswarm.particles
+    if size is not None:
+        return size, size // 2 if extra is None else extra
+    total = int(min(max(0.7 * math.sqrt(task.max_evals), 8), 30 + 10 * task.n))
+    total = max(total, 5 + (extra or 0))
+    if task.asynchronous:  # with a queue of particles, no worker waits for the solver
+        total = max(total, math.ceil(1.25 * task.workers))
+    else:
+        total = task.workers * math.ceil(total / task.workers)
+    extra = total // 3 if extra is None else extra
+    return total - extra, extra
+
+
+class Swarm:
+    """The state, with the options and the task that one step applies to it."""
+
+    def __init__(self, options: SwarmOptions, state: PSOState, task: Task) -> None:
+        self.options, self.state, self.task = options, state, task
+        self.motion = Motion(options, task)
+
+    @classmethod
+    def begin(cls, options: SwarmOptions, task: Task) -> Swarm:
+        size, extra = swarm_sizes(options, task)
+        particles = Motion(options, task).new_particles(size + extra)
+        particles.positions[0] = particles.memories[0] = task.start
+        swarm = cls(options, PSOState(particles, size, FIRST_EDGE), task)
+        if options.warm_start:
+            swarm._recall()
+        return swarm
+
+    def _recall(self) -> None:
+        """Make the best earlier points the particles' memories. A given x0 keeps the first particle."""
+        task, state = self.task, self.state
+        usable = (e for e in task.evaluations if not (e.failed or self.motion.outside(e.x).any()))
+        first = int(task.x0 is not None)
+        if found := sorted(usable, key=lambda each: each.rank)[: state.size - first]:
+            rows = first + np.arange(len(found))
+            state.particles.positions[rows] = [each.x for each in found]
+            self._remember(rows, found)
+            self.motion.advance(state, rows, repelled=False)
+
+    def grow(self) -> None:
+        """Add particles if the study now has more workers than a swarm of the default size can occupy."""
+        state = self.state
+        if self.options.particles is None and self.task.workers > self.count:
+            added = self.motion.new_particles(sum(swarm_sizes(self.options, self.task)) - self.count)
+            for name in (each.name for each in fields(added)):
+                rows = np.insert(getattr(state.particles, name), state.size, getattr(added, name), axis=0)
+                setattr(state.particles, name, rows)
+            state.size += len(added.trials)
+
+    @property
+    def count(self) -> int:
+        return len(self.state.particles.trials)
+
+    @property
+    def judge(self) -> Judge:
+        limit = min(self.options.stop.max_iterations or math.inf, 100 * (self.task.n + 1))
+        progress = max(1 - self.task.remaining / self.task.max_evals, self.state.iterations / limit)
+        return Judge(self.options.constraints, self.state.scales, progress, self.task)
+
+    @property
+    def repelled(self) -> bool:
+        return self.state.repulsion_clock >= (self.options.repulsion.after or math.inf)
+
+    def fly(self, count: int) -> Step[None]:
+        """Evaluate and move the next `count` particles, as one batch."""
+        state = self.state
+        rows = (state.turn + np.arange(min(count, self.count))) % self.count
+        state.turn = (state.turn + len(rows)) % self.count
+        yield from self._launch(rows[state.particles.trials[rows] == IDLE])
+        self._land(rows, (yield from wait(self._ids(rows))))
+
+    def cruise(self, count: int, others: Iterable[int] = ()) -> Step[None]:
+        """Launch up to `count` idle particles. Move those that have arrived once one has, or one of `others`."""
+        trials = self.state.particles.trials
+        rows = np.flatnonzero(trials == IDLE)[:count]
+        for _ in range(DRIFTS):
+            if len(adrift := rows[self._adrift(rows)]):
+                self._move(adrift)
+        yield from self._launch(rows)
+        known = yield from wait(self._ids(rows), 0)
+        ids = list({*trials[trials != IDLE].tolist(), *others})
+        arrived = yield from wait(ids, len(known) + 1)
+        self._land(np.flatnonzero(np.isin(trials, list(arrived))), arrived)
+
+    def _ids(self, rows: Array) -> list[int]:
+        ids = self.state.particles.trials[rows]
+        return ids[ids != IDLE].tolist()
+
+    def _adrift(self, rows: Array) -> Array:
+        if self.options.boundary != "floating":
+            return np.zeros(len(rows), bool)
+        return self.motion.outside(self.state.particles.positions[rows]).any(axis=1)
+
+    def _launch(self, rows: Array) -> Step[None]:
+        state, particles = self.state, self.state.particles
+        for row in state.steered.keys() & rows.tolist() if state.steered else ():
+            particles.positions[row] = state.steered.pop(row)
+        rows = rows[~self._adrift(rows)]
+        clip = self.options.boundary != "ignore"
+        particles.trials[rows] = yield from submit(
+            particles.positions[rows], cutoffs=self._cutoffs(rows), clip=clip
+        )
+
+    def _cutoffs(self, rows: Array) -> Array | None:
+        """A value above its cutoff can become neither the particle's memory nor the result."""
+        particles, best = self.state.particles, self.state.best
+        if best is None or not best.feasible:
+            return None
+        own = self.judge.penalised(
+            particles.values[rows], particles.violations[rows], particles.weights[rows]
+        )
+        return np.maximum(own, best.value)
+
+    def _land(self, rows: Array, arrived: Mapping[int, Evaluation]) -> None:
+        state, trials = self.state, self.state.particles.trials
+        flown = rows[trials[rows] != IDLE]
+        found = [arrived[id] for id in trials[flown].tolist()]
+        trials[rows] = IDLE
+        before = state.leader
+        self._remember(flown, found)
+        self._resize_cube(list(compress(found, flown >= state.size)), before)
+        state.moves += len(rows)
+        if state.moves >= self.count:
+            self._complete_iteration()
+        self._move(rows)
+
+    def _remember(self, rows: Array, found: list[Evaluation]) -> None:
+        particles, judge = self.state.particles, self.judge
+        values, excess = np.array([each.value for each in found]), violations(found, self.task)
+        weights = particles.weights[rows]
+        remembered = judge.penalised(particles.values[rows], particles.violations[rows], weights)
+        better = judge.penalised(values, excess, weights) < remembered
+        changed = rows[better]
+        particles.memories[changed] = particles.positions[changed]
+        particles.values[changed], particles.violations[changed] = values[better], excess[better]
+        if self.task.constrained:
+            if not self.state.iterations:
+                self.state.scales = None  # the first scales are measured on the whole first iteration
+            rescale(self.state, self.options.constraints)
+        self.consider(found)
+
+    def consider(self, found: Sequence[Evaluation]) -> None:
+        """Let these evaluations challenge the leader, as the best point does while the tolerance falls."""
+        state = self.state
+        rivals = [each for each in (state.leader, state.best, *found) if each and not each.failed]
+        if not rivals:
+            return
+        leader = self.judge.leader(rivals)
+        state.best = min(rivals, key=lambda each: each.rank) if self.task.constrained else leader
+        if leader is not state.leader:
+            if (
+                state.leader
+                and self.motion.distances(leader.x, state.leader.x) >= self.options.reset.distance
+            ):
+                state.converged_particles = 0
+            state.leader, state.improved = leader, True
+            state.improvements += 1
+
+    def _resize_cube(self, found: list[Evaluation], before: Evaluation | None) -> None:
+        state = self.state
+        if not found or before is None or state.leader is None:
+            return
+        wins = sum(self.judge.leader([before, each]) is each for each in found if not each.failed)
+        state.edge *= math.exp((wins - SUCCESS_RATE * len(found)) / math.sqrt(4 * len(found)))
+        if not 1e-12 < state.edge < 1:
+            state.edge = FIRST_EDGE
+
+    def _complete_iteration(self) -> None:
+        state, repulsion = self.state, self.options.repulsion
+        state.moves -= self.count
+        state.iterations += 1
+        state.static_iterations = 0 if state.improved else state.static_iterations + 1
+        after = repulsion.after or math.inf
+        if state.improved or state.repulsion_clock + 1 >= after + (repulsion.duration or math.inf):
+            state.repulsion_clock = 0
+        elif state.repulsion_clock + 1 != after or state.converged_particles >= repulsion.particles:
+            state.repulsion_clock += 1
+        state.improved = False
+
+    def _move(self, rows: Array) -> None:
+        main = rows < self.state.size
+        self.motion.advance(self.state, rows[main], self.repelled)
+        self.motion.scatter(self.state, rows[~main])
