@@ -172,8 +172,8 @@ def reconcile(found: Meaning) -> Meaning:
         found["problem.noisy"] = noise
     elif noise:
         found["unused.DFO Noise Level"] = "it needs DFO Noisy Problem = YES"
-    if found.pop("subswarms", 1) <= 0:
-        found["method.subswarm.particles"] = 0
+    if (threads := found.pop("subswarms", None)) is not None:  # NAG's subswarm keeps to a cube of one size
+        found |= {"method.subswarm.adaptive": False} if threads > 0 else {"method.subswarm.particles": 0}
     if "method.inertia.initial" in found or "method.inertia.minimum" in found:  # they rely on NAG's defaults
         found = {"method.inertia.maximum": 1.0, "method.inertia.reset": "maximum"} | found
     return _without_idle_local_options({path: value for path, value in found.items() if value is not None})

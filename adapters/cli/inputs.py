@@ -7,6 +7,7 @@ import re
 import shlex
 import shutil
 import warnings
+from collections import Counter
 from pathlib import Path
 
 from asktell import AsktellWarning, Problem, Trial, UsageError
@@ -17,6 +18,7 @@ from .sections import relative_path
 from .simulation import Simulation
 
 MAX_MEGABYTES = 256
+MAX_COMMAND = 100_000
 PLACEHOLDER = re.compile(r"\{\{([^{}\n]{1,200})\}\}")
 NAME_LIKE = re.compile(r"[^\W\d]\w*(:[^,]*)?")
 FORMAT = re.compile(r"[<>]?[-+ ]?#?0?\d{0,2}(\.\d{1,2})?[eEfgG]?")
@@ -56,16 +58,17 @@ class Inputs:
 
     def __init__(self, simulation: Simulation, problem: Problem, home: Path) -> None:
         self.home = home.resolve()
-        self.copies = dict(map(self._place, simulation.copy))
-        self.links = dict(map(self._place, simulation.link))
-        self.templates: dict[Path, tuple[Path, Template]] = {}
-        for place, source in map(self._place, simulation.templates):
-            with located(source):
-                template = Template(read_text(source, MAX_MEGABYTES), problem)
-            name = place.with_suffix("") if place.suffix in (".template", ".tmpl") else place
-            self.templates[name] = source, template
+        copies, links = list(map(self._place, simulation.copy)), list(map(self._place, simulation.link))
+        templates = [
+            (_filled_name(place), source) for place, source in map(self._place, simulation.templates)
+        ]
+        self.copies, self.links = dict(copies), dict(links)
         self.output = relative_path(simulation.output or STDOUT)
-        self._check_places()
+        self._check_places(Counter(place for place, _ in copies + links + templates))
+        self.templates: dict[Path, tuple[Path, Template]] = {}
+        for place, source in templates:
+            with located(source):
+                self.templates[place] = source, Template(read_text(source, MAX_MEGABYTES), problem)
         with located("command"):
             self.command = Template(self._script(simulation.command), problem)
         self._warn_of_unused(problem)
@@ -73,27 +76,28 @@ class Inputs:
     def _place(self, text: str) -> tuple[Path, Path]:
         """Where a file goes in the folder, and where it comes from. One from outside keeps only its name."""
         path = Path(os.path.normpath(relative_path(text)))
-        if not (source := self.home / path).exists():
+        if not os.path.exists(source := self.home / path):
             raise UsageError(f"there is no file {source}")
         if self.home.is_relative_to(source.resolve()):
             raise UsageError(f"{quoted(text)} holds the evaluations' own folders; name the files in it")
         return Path(path.name) if path.is_absolute() or ".." in path.parts else path, source
 
-    def _check_places(self) -> None:
+    def _check_places(self, places: Counter[Path]) -> None:
         if self.output.is_absolute() or ".." in self.output.parts or not self.output.name:
             raise UsageError(f"output must name a file in the evaluation's folder, not {self.output}")
-        places = [*self.copies, *self.links, *self.templates]
         for place in places:
-            if places.count(place) > 1 or place == self.output or str(place) in OWN_FILES:
+            if places[place] > 1 or place == self.output or str(place) in OWN_FILES:
                 raise UsageError(f"two files in the evaluation's folder would be named {place}")
         for place in [*places, self.output]:
-            for link in self.links.keys() & place.parents:
+            for link in filter(self.links.__contains__, place.parents):
                 raise UsageError(f"{place} lies in {link}, which all evaluations would share; copy that")
 
     def _script(self, command: str | tuple[str, ...]) -> str:
         line = command if isinstance(command, str) else shlex.join(command)
         if not line.strip():
             raise UsageError("it is missing")
+        if len(line) > MAX_COMMAND:
+            raise UsageError(f"it is longer than the limit of {MAX_COMMAND} characters; make it a template")
         # A job that is requeued starts again in the same folder.
         stale = "" if str(self.output) == STDOUT else f"rm -f -- {shlex.quote(str(self.output))}\n"
         return f"set -e\n{stale}{SHELL_WORD.sub(self._anchored, line)}\n"
@@ -101,10 +105,11 @@ class Inputs:
     def _anchored(self, word: re.Match[str]) -> str:
         """A program or script beside the problem file is run from where it is."""
         path = Path(word[0].strip("\"'"))
-        source = self.home / path
+        if path.is_absolute() or not os.path.isfile(source := self.home / path):
+            return word[0]
         provided = {*self.copies, *self.links, *self.templates, self.output} & {path, *path.parents}
         redirected = word.string[: word.start()].rstrip().endswith((">", "<"))
-        if provided or redirected or path.is_absolute() or not os.path.isfile(source):
+        if provided or redirected:
             return word[0]
         is_program = path.suffix.lower() in SCRIPTS or (os.access(source, os.X_OK) and _is_executable(source))
         return shlex.quote(str(source)) if is_program else word[0]
@@ -133,6 +138,10 @@ class Inputs:
             destination(place).write_text(template.fill(attempt.trial), encoding="utf-8")
             shutil.copymode(source, destination(place))
         attempt.note("command.sh").write_text(self.command.fill(attempt.trial), encoding="utf-8")
+
+
+def _filled_name(place: Path) -> Path:
+    return place.with_suffix("") if place.suffix in (".template", ".tmpl") else place
 
 
 def _is_executable(path: Path) -> bool:

@@ -169,11 +169,12 @@ def _distinct(names: list[str | None], headings: list[str]) -> list[str | None]:
 def _records(
     lines: list[str], start: int, delimiter: str, names: list[str | None]
 ) -> Iterator[tuple[int, dict[str, str]]]:
-    reader = _reader(lines[start:], delimiter, strict=False)
-    header, number = next(reader), start + 1
+    """Each row that says something, with the number of its first line."""
+    reader = _reader(lines[start + 1 :], delimiter, strict=False)
+    header, number = _headings(lines[start], delimiter, len(names)), start + 1
     try:
         for cells in reader:
-            first, number = number + 1, start + reader.line_num  # type: ignore[attr-defined]
+            first, number = number + 1, start + 1 + reader.line_num  # type: ignore[attr-defined]
             with located(f"line {first}"):
                 _check_shape(cells, len(names), delimiter, lines[first - 1 : number])
             record = {

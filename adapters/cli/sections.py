@@ -10,6 +10,8 @@ from asktell import Options, UsageError
 
 from ..textfile import misspelt, quoted
 
+MAX_PATH = 1000
+
 
 class Section(Options):
     """A TOML table. Its keys and their types are the fields of a frozen dataclass."""
@@ -30,4 +32,6 @@ class Section(Options):
 
 def relative_path(text: str) -> Path:
     """A path as the file gives it, with either kind of slash."""
+    if len(text) > MAX_PATH:
+        raise UsageError(f"the path {quoted(text)} is longer than the limit of {MAX_PATH} characters")
     return Path(text.replace("\\", "/"))

@@ -1,19 +1,19 @@
 import warnings
 
 import pytest
-
-from asktell import DFO, MCS, AsktellWarning, Problem, Study, UsageError
 from asktell.adapters.nag import read_nag_options
 from asktell.adapters.nag_keywords import BY_METHOD, COMMON
 from asktell.adapters.nag_values import Choice
+
+from asktell import DFO, MCS, AsktellWarning, Problem, Study, UsageError
 
 # Each keyword of the manuals, with a value that it may take.
 SHARED = """Infinite Bound Size = 1.0E20; Monitoring File = -1; Monitoring Level = 4; Print File = 6;
     Print Level = 2; Print Options = YES; Print Solution = NO; Stats Time = WALL CLOCK; Task = MAXIMIZE"""
 MANUALS = {
-    "e05jb": """Function Evaluations Limit = 77; Infinite Bound Size = 1.0D20; List; Nolist; Maximize; Minimize;
-        Local Searches = OFF; Local Searches Limit = 9; Local Searches Tolerance = 1.0D-9; Repeatability = ON;
-        Splits Limit = 33; Static Limit = 50; Target Objective Error = 1.0D-2;
+    "e05jb": """Function Evaluations Limit = 77; Infinite Bound Size = 1.0D20; List; Nolist; Maximize;
+        Minimize; Local Searches = OFF; Local Searches Limit = 9; Local Searches Tolerance = 1.0D-9;
+        Repeatability = ON; Splits Limit = 33; Static Limit = 50; Target Objective Error = 1.0D-2;
         Target Objective Safeguard = 1.0D-6; Target Objective Value = -6.5""",
     "e05kb": f"""{SHARED}; MCS Initialization Method = SIMPLE OFF-BOUNDS; MCS Max Objective Calls = 77;
         MCS Monitor Frequency = 1; MCS Print Frequency = 1; MCS Local Searches = OFF; MCS Repeatability = ON;
@@ -35,7 +35,8 @@ MANUALS = {
         Local Interior Minor Iterations = 5; Local Exterior Minor Iterations = 16;
         Local Interior Tolerance = 1E-2; Local Exterior Tolerance = 1E-7; Local Minimizer = E04UCF;
         Maximum Function Evaluations = 77; Maximum Iterations Completed = 200; Maximum Iterations Static = 30;
-        Maximum Iterations Static Particles = 3; Maximum Particles Converged = 11; Maximum Particles Reset = 12;
+        Maximum Iterations Static Particles = 3; Maximum Particles Converged = 11;
+        Maximum Particles Reset = 12;
         Maximum Variable Velocity = 0.5; Objective Scale = 4; Objective Scaling = USER; Optimize = MAXIMIZE;
         Repeatability = ON; Repulsion Finalize = 21; Repulsion Initialize = 22; Repulsion Particles = 2;
         SMP Callback Thread Safe = YES; SMP Local Minimizer External = MASTER; SMP Monitor = ALL;
@@ -113,6 +114,7 @@ def test_pso(read):
     assert values(pso.constraints) == ["l2", 1e-3, 0.5, "adaptive", 1e5, "user", 4, False]
     assert (values(pso.polish.interior), values(pso.polish.exterior)) == ([15, 5, 1e-2], [50, 16, 1e-7])
     assert values(pso.stop) == [200, 30, 3, 11, 0.05, 0.125, 1e-8, True]
+    assert not read("SMP Subswarm = 2").method.subswarm.adaptive
 
 
 def test_every_word_of_every_choice_is_accepted(read):

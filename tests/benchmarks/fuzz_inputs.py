@@ -1,4 +1,4 @@
-"""Feed mangled input to the parsers of user-written files: python -m tests.benchmarks.fuzz_inputs [COUNT] [SEED]
+"""Feed mangled input to the parsers of text files: python -m tests.benchmarks.fuzz_inputs [COUNT] [SEED]
 
 A fault is any exception but asktell's own, or a result that is not what the parser promises. Afterwards each
 parser gets long runs of each token, which show whether its time grows faster than its input.
@@ -16,7 +16,6 @@ from functools import cache
 from importlib import resources
 from pathlib import Path
 
-from asktell import AsktellError, Problem, Study
 from asktell.adapters.cli.inputs import Inputs
 from asktell.adapters.cli.output import OutputReader
 from asktell.adapters.cli.problem_file import parse_problem_file
@@ -25,12 +24,15 @@ from asktell.adapters.cli.telling import tell_rows
 from asktell.adapters.nag import SPELLINGS, parse_nag_options
 from asktell.adapters.textfile import decode, read_stream
 
+from asktell import AsktellError, Problem, Study
+
 CIRCUIT = Path(__file__).parents[2] / "examples" / "circuit"
 PROBLEM = Problem({"a": (0, 2), "b": (0, 2)}, constraints={"g": (None, 0)})
 COLUMNS = Columns(PROBLEM)
 READERS = [OutputReader(PROBLEM, given) for given in ({}, {"value": r"f\s*=\s*(\S+)", "g": "g ="})]
 NUMBERS = [
-    *"0 -1 3.0 1e308 -1e308 1e999 5e-324 nan inf -inf 1,234 1.234,5 1.5D+03 .5-100 0x10 1_0 5% (1) ٣ ²".split(),
+    *["0", "-1", "3.0", "1e308", "-1e308", "1e999", "5e-324", "nan", "inf", "-inf", "1,234", "1.234,5"],
+    *["1.5D+03", ".5-100", "0x10", "1_0", "5%", "(1)", "٣", "²"],
     *("9" * digits for digits in (19, 310, 5000)),
 ]
 TOKENS = [
@@ -115,7 +117,7 @@ def simulator_output(data):
 def _nag_samples():
     keywords, values = list(SPELLINGS.values()), ["1", "5", "0.5", "ON", "OFF", "1.0D-3"]
     return [
-        "Begin\n Static Limit = 50 * sweeps\n Maximize\n MCS Initialization Method = Simple Off-Bounds\nEnd\n",
+        "Begin\nStatic Limit = 50 * sweeps\nMaximize\nMCS Initialization Method = Simple Off-Bounds\nEnd\n",
         "Begin of Options\n Dfo Noisy Problem = Yes * U\n DFO Noise Level = 1.0E-2\n Task = Minimize\nEnd",
         "Boundary = FIXED\nLocal Minimizer = E04UCF\nLocal Interior Iterations = 5\nWeight Initial = 0.5\n",
         *(f"{keyword} = {value}\n" for keyword in keywords for value in values[:: len(keyword) % 3 + 1]),
@@ -220,7 +222,8 @@ def main(count=100_000, seed=1):
         for kind, report in (f"{count} mangled", fuzz(name, count, seed)), ("stretched", stretch(name)):
             seconds, data = report.slowest
             print(
-                f"{name}, {kind}: {report.accepted} accepted, {len(report.faults)} faults, slowest {seconds:.2f} s"
+                f"{name}, {kind}: {report.accepted} accepted, {len(report.faults)} faults, "
+                f"slowest {seconds:.2f} s"
             )
             for fault, example in [*report.faults.items(), *([("slow", data)] if seconds > 1 else [])]:
                 print(f"    {fault}: {example[:300]!r}", flush=True)

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
-
 from asktell.adapters.cli import main
+
 from tests.adapters.cli.support import ROOT, require
 
 

@@ -4,12 +4,12 @@ import math
 import random
 
 import pytest
-
-from asktell import Outcome, Problem, UsageError
 from asktell.adapters.cli import output
 from asktell.adapters.cli.output import OutputReader
 from asktell.adapters.cli.results_file import Columns, parse_results
 from asktell.adapters.textfile import decode
+
+from asktell import Outcome, Problem, UsageError
 from tests.adapters.cli.sheets import random_style
 from tests.benchmarks import fuzz_inputs
 
@@ -39,6 +39,7 @@ def random_number(rng):
         ('id,value\n0,7%\n1,(2.5)\n2,="3"\n3,1.5D+03\n4,+.5', [0.07, -2.5, 3, 1500, 0.5]),
         ("sep=;\nid;value\n0;1\nid;value\n1;2\n# checked", [1, 2]),
         ("# id value\n0   1.5\n1   2", [1.5, 2]),
+        pytest.param("#" * 200_000 + "id,value\n0,1", [1], id="long comment mark"),
         (",,\n,ID,Value\n,0,4,,", [4]),
     ],
 )
@@ -144,6 +145,11 @@ def test_any_number_survives_a_simulators_notation():
 def test_a_pattern_that_backtracks_for_ever_is_given_up(monkeypatch):
     monkeypatch.setattr(output, "MAX_SECONDS", 0.05)
     assert "simplify it" in OutputReader(PLAIN, {"value": "(?:a+)+b"}).parse("a" * 100).error
+
+
+def test_colours_and_stray_bytes_do_not_hide_a_number(tmp_path):
+    (path := tmp_path / "out").write_bytes(b"\xb5\r\n" + "\x1b[1mΔf =\x1b[0m 2\r\n".encode())
+    assert OutputReader(PLAIN, {"value": "Δf ="}).read(path).value == 2
 
 
 def test_only_the_end_of_a_huge_output_is_read(tmp_path, monkeypatch):

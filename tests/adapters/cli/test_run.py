@@ -81,6 +81,8 @@ def test_names_and_paths_never_become_shell_syntax(cli):
         ("echo {{a:;>9}}", "", "is no format for a"),
         ("", "", "command: it is missing"),
         ("true", 'copy = ["absent"]', "there is no file"),
+        pytest.param("true", f"copy = ['{'x' * 300}']", "there is no file", id="long name"),
+        pytest.param("a/" * 60_000, "", "limit of 100000 characters", id="long command"),
         ("true", 'copy = ["."]', "holds the evaluations' own folders"),
         ("true", 'output = "../out"', "must name a file in the evaluation's folder"),
         ("true", 'link = ["data"]\noutput = "data/out"', "which all evaluations would share"),

@@ -22,7 +22,8 @@ KEYS = {
     "options_file variables constraints options simulation",
     Variable: "bounds start",
     Constraint: "bounds tol",
-    Simulation: "command templates copy link output patterns timeout retries retry_delay pause_after clean slurm",
+    Simulation: "command templates copy link output patterns timeout retries retry_delay "
+    "pause_after clean slurm",
     Slurm: "directives poll",
 }
 
