@@ -52,7 +52,9 @@ def as_wait(wait: Any) -> float:
 
 
 def as_count(count: Any) -> int:
-    if (type(count) is int or (isinstance(count, Integral) and not isinstance(count, bool))) and count >= 0:
+    if (type(count) is int or (isinstance(count, Integral) and not isinstance(count, bool))) and int(
+        count
+    ) >= 0:
         return int(count)
     raise UsageError(f"ask needs a whole number of trials, not {brief(count)}")
 

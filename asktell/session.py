@@ -78,12 +78,12 @@ class Session:
         self._journal, self._machine, self._sound = journal, machine, True
 
     def machine(self) -> Machine:
+        """The machine, rebuilt if need be. A signal handler that interrupts a change sees it half-made."""
         if not (self._sound or self._busy):
             self._busy = True
             try:
-                self._load(
-                    read_payloads(read_study(self.file.path) if self.file else self._journal.to_bytes())
-                )
+                data = read_study(self.file.path) if self.file else self._journal.to_bytes()
+                self._load(read_payloads(data))
             finally:
                 self._busy = False
         return self._machine
@@ -104,11 +104,12 @@ class Session:
         return self._journal.to_bytes()
 
     def commit(self, machine: Machine, kind: str, *details: Any) -> None:
+        """Log an event and apply it. If the log refuses it, nothing has changed."""
         event = [kind, monotonic() - self._origin, time(), *details]
         self._sound, self._busy = False, True
         try:
             try:
-                self._journal.append(event, kind != "wake")
+                self._journal.append(event, write=kind != "wake")
             except AsktellError:
                 self._sound = True
                 raise
@@ -150,7 +151,7 @@ class Session:
         self._sound, self._busy = False, True
         try:
             machine.apply(deepcopy(event))
-            self._journal.append(event, True)
+            self._journal.append(event, write=True)
             self._sound = self._changed = True
         finally:
             self._busy = False

@@ -151,7 +151,8 @@ class Driver:
         return {id: entry for id in request.ids if (entry := entries[id]).told}
 
     def _submit(self, request: Submit) -> list[int]:
-        ledger, ids = self.ledger, []
+        ledger = self.ledger
+        ids: list[int] = []
         known = {} if ledger.problem.noisy else ledger.by_point
         data, size = self._keys(request), self._bounds[0].nbytes
         cutoffs = None if request.cutoffs is None else self._cutoffs(request)

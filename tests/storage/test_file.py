@@ -72,6 +72,19 @@ def test_a_read_only_folder_is_refused_clearly_and_can_still_be_read(expected):
         assert receive(pipe) == expected
 
 
+def test_a_file_cut_at_any_byte_goes_on_exactly(path, monkeypatch):
+    def finish():
+        with Study(box(), Walk(), max_evals=2, seed=1, path=path) as study:
+            run(study, bowl)
+        return record(Study.open(path, read_only=True))
+
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
+    whole, data = finish(), path.read_bytes()
+    for cut in range(len(data)):
+        path.write_bytes(data[:cut])
+        assert finish() == whole
+
+
 def test_each_ask_and_tell_is_synced_once_before_it_returns(path, expected, monkeypatch):
     study, synced = Study(box(), Walk(), path=path), []
     monkeypatch.setattr(
