@@ -12,7 +12,6 @@ from asktell import DamagedFileError, Study, Trial, UsageError
 from . import reports, results_file, tables
 from .console import counted, say
 from .picture import draw
-from .problem_file import read_problem_file
 from .runner import drive
 from .telling import tell_rows
 from .workspace import Workspace, unused_name
@@ -20,7 +19,7 @@ from .workspace import Workspace, unused_name
 
 def init(file: Path) -> None:
     """Write a commented problem file to start from."""
-    file = file if file.suffix else file.with_name(file.name + ".toml")
+    file = file / "study.toml" if file.is_dir() else file if file.suffix else file.with_suffix(".toml")
     if file.exists():
         raise UsageError(f"{file} exists already; choose another name")
     file.parent.mkdir(parents=True, exist_ok=True)
@@ -30,7 +29,7 @@ def init(file: Path) -> None:
 
 def run(file: Path, once: bool, quiet: bool) -> None:
     """Run the simulator, here or on Slurm, until the study is done. A killed run resumes."""
-    workspace = Workspace(file, read_problem_file(file))
+    workspace = Workspace.of(file)
     study = drive(workspace, once=once, say=(lambda _: None) if quiet else say)
     if not quiet:
         print(reports.summary(study))

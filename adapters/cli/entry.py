@@ -34,12 +34,19 @@ class Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command with these arguments, or the process's own, and return its exit status."""
     arguments = _parse(list(sys.argv[1:] if argv is None else argv))
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
+    _prepare_streams()
     with warnings.catch_warnings():
         warnings.simplefilter("default", AsktellWarning)
         warnings.showwarning = lambda message, *_, **__: say(f"asktell: warning: {message}")
         return _reporting_errors(arguments.pop("handler"), arguments)
+
+
+def _prepare_streams() -> None:
+    for name, mode in ("stdin", "r"), ("stdout", "w"), ("stderr", "w"):
+        if getattr(sys, name) is None:  # a daemon may have closed it
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
 
 
 def _reporting_errors(handler: Callable[..., None], arguments: dict[str, Any]) -> int:

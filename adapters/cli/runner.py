@@ -54,7 +54,7 @@ class Runner:
             raise UsageError("run needs Linux, macOS or WSL; ask and tell work here")
         described, self.workspace, self.say = workspace.described, workspace, say
         if described is None or described.simulation is None:
-            raise UsageError(f"{workspace.file}: run needs a [simulation] table with a command")
+            raise UsageError(f"{workspace.file}: run needs a problem file with a [simulation] table")
         self.simulation = simulation = described.simulation
         with located(workspace.file):
             self.inputs = Inputs(simulation, described.problem, workspace.file.parent)

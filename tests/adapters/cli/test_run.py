@@ -23,7 +23,7 @@ LOGGED = "echo {{id}} >> ../../started"
 
 
 def test_the_file_that_init_writes_runs_as_it_is(cli, refused):
-    cli("init")
+    cli("init", ".")
     assert "exists already" in refused("init")
     path = Path("study.toml")
     path.write_text(path.read_text().replace("max_evals = 100", "max_evals = 25"))
@@ -91,7 +91,7 @@ def test_names_and_paths_never_become_shell_syntax(cli):
         ("true", "patterns.value = '('", "not a regular expression"),
         ("true", "slurm.directives = ['--array=1-9']", "one job for each evaluation"),
         ("true", "slurm.directives = ['rm -rf x']", "a directive looks like"),
-        (None, "", "run needs a [simulation] table"),
+        (None, "", "with a [simulation] table"),
     ],
 )
 def test_a_mistake_in_the_simulation_is_found_before_anything_is_asked(

@@ -54,3 +54,10 @@ def test_help_does_not_import_scipy():
     assert all(name in reply.stdout for name in FLAGS)
     assert "numpy" in reply.stderr
     assert not any(name in reply.stderr for name in ("scipy", "matplotlib"))
+
+
+def test_closed_streams_give_no_traceback(cli, monkeypatch):
+    cli("init")
+    monkeypatch.setattr(sys, "stdout", None)
+    assert not cli("status", "study.toml").err
+    sys.stdout.close()
