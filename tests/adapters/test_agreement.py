@@ -86,3 +86,15 @@ def test_a_swarms_iteration_is_one_batch():
         lambda x: sizes.append(len(x)) or (x**2).sum(axis=1), BOX, None, method, max_evals=90, seed=1
     )
     assert min(sizes[:2]) >= 29
+
+
+@pytest.mark.parametrize("adapter", [minimize, minimize_batch])
+def test_the_callback_moves_a_particle_for_the_next_iteration(adapter):
+    def move(study):
+        if study.steps == 2:
+            moved_at.append(study.nfev)
+            study.steer(positions={0: [0.25, 0.75]})
+
+    moved_at, study = [], asktell.Study(asktell.Problem(BOX), asktell.PSO(particles=10), max_evals=60, seed=1)
+    adapter(lambda x: (x**2).sum(axis=-1), study, callback=move)
+    assert study.history[moved_at[0]].x.tolist() == [0.25, 0.75]

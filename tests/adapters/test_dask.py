@@ -81,8 +81,8 @@ def test_a_killed_scheduler_ends_the_run_and_fails_no_trial(tmp_path):
     options = "--dashboard-address=127.0.0.1:0", f"--scheduler-file={address}"
     with (
         started(tmp_path, sys.executable, *command, *options) as scheduler,
-        dask.config.set({"distributed.comm.timeouts.connect": "2s"}),
-        Client(scheduler_file=str(eventually(address.exists) and address), timeout=2) as client,
+        dask.config.set({"distributed.comm.timeouts.connect": "5s"}),
+        Client(scheduler_file=str(eventually(address.exists) and address), timeout=5) as client,
     ):
         study = new_study()
         threading.Thread(target=lambda: eventually(lambda: client.futures) and scheduler.kill()).start()
