@@ -1,0 +1,106 @@
+"""Which search gets the next round. docs/auto.md states the policy in words."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from ...protocol import Evaluation
+from ...task import Task
+from .runs import EvolutionRun, LocalRun, Run, ScanRun
+from .scan import ScanState
+
+OPENING = 40  # times n+1: the evaluations that the first search has to itself, unless x0 is given
+FRESH = 10  # times n+1: for how many of its evaluations a kind that set the best value is favoured
+FAVOUR = 4
+HOPS = 0.3  # the share of restarts that stay beside the best point
+
+
+@dataclass
+class AutoState:
+    runs: list[Run] = field(default_factory=list)
+    clocks: dict[str, float] = field(default_factory=dict)  # each kind's evaluations over its share
+    spent: dict[str, int] = field(default_factory=dict)
+    best: Evaluation | None = None
+    leader: str = "local"  # the kind that last improved on the best value
+    led_at: int = 0  # what it had spent by then
+    polished: Evaluation | None = None
+    minima: list[Evaluation] = field(default_factory=list)
+    local_runs: int = 0
+    agreeing: int = 0  # independent searches that ended at the best minimum
+    dissenting: int = 0  # and elsewhere
+    confirmed_within: int = 0  # the budget under which the study last ended by their agreement
+    iterations: int = 0
+
+    def note(self, kind: str, found: Evaluation) -> None:
+        self.spent[kind] = self.spent.get(kind, 0) + 1
+        best = self.best
+        if found.failed or (best is not None and found.rank >= best.rank):
+            return
+        if best is None or not best.feasible or best.value - found.value > 1e-13 * abs(found.value):
+            self.leader, self.led_at = kind, self.spent[kind]
+        self.best = found
+
+
+def choose_runs(state: AutoState, lanes: int, task: Task) -> list[Run]:
+    """A different search for each lane: the kinds that are furthest behind their share, then local ones."""
+    if not state.clocks and state.best is not None and (lanes > 1 or not _is_opening(state, task)):
+        state.clocks = dict.fromkeys(_shares(task), 0.0)
+    kinds = sorted(state.clocks, key=state.clocks.__getitem__)
+    if _is_opening(state, task):
+        kinds.sort(key=lambda kind: kind != "local")
+    chosen: list[Run] = []
+    for kind in [*kinds, *["local"] * lanes][:lanes]:
+        idle = (run for run in state.runs if run.kind == kind and all(run is not busy for busy in chosen))
+        chosen.append(next(idle, None) or _begin(state, kind, task))
+    return chosen
+
+
+def charge(state: AutoState, run: Run, cost: int, task: Task) -> None:
+    if run.kind in state.clocks:
+        fresh = run.kind == state.leader and state.spent.get(run.kind, 0) - state.led_at < FRESH * (
+            task.n + 1
+        )
+        favoured = fresh and not (isinstance(run, LocalRun) and run.is_narrow)
+        state.clocks[run.kind] += max(cost, 1) / (_shares(task)[run.kind] * (FAVOUR if favoured else 1))
+
+
+def _shares(task: Task) -> dict[str, float]:
+    if not task.constrained:
+        return {**({"scan": 4.0} if task.bounded else {}), "evolution": 1.0, "local": 0.25}
+    equalities = (task.problem.constraint_lower == task.problem.constraint_upper).any()
+    return (
+        {"local": 1.0} if equalities else {"local": 1.0, "evolution": 0.5}
+    )  # samples never meet an equality
+
+
+def _is_opening(state: AutoState, task: Task) -> bool:
+    """Whether the first local search still has the budget to itself."""
+    first = state.runs[0] if state.runs and not state.agreeing + state.dissenting else None
+    if not isinstance(first, LocalRun):
+        return not state.local_runs
+    trusted = task.x0 is not None or task.constrained
+    return trusted or (first.spent < OPENING * (task.n + 1) and not first.is_narrow and not state.clocks)
+
+
+def _begin(state: AutoState, kind: str, task: Task) -> Run:
+    run: Run
+    if state.best is None or kind == "local":
+        run = _begin_local(state, task)
+        state.local_runs += 1
+    elif kind == "scan":
+        run = ScanRun(ScanState.through(state.best))
+    else:
+        run = EvolutionRun.around(state.best, task)
+    state.runs.append(run)
+    return run
+
+
+def _begin_local(state: AutoState, task: Task) -> LocalRun:
+    """First from the start. Later, polish what another kind has found, or else try a new valley."""
+    best = state.best
+    if not state.local_runs:
+        return LocalRun.first(task)
+    if best is not None and best is not state.polished and state.leader != "local":
+        state.polished = best
+        return LocalRun.at(best, task)
+    return LocalRun.beside(best, task) if best and task.rng.random() < HOPS else LocalRun.anywhere(task)

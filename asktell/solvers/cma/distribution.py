@@ -1,0 +1,112 @@
+"""The search distribution and its update. Equations are those of Hansen's tutorial (2016)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...checks import Array
+
+MAX_CONDITION = 1e14
+
+
+class Rates(NamedTuple):
+    weights: Array
+    mu_eff: float
+    c_sigma: float
+    d_sigma: float
+    c_c: float
+    c_1: float
+    c_mu: float
+
+
+@lru_cache(maxsize=32)
+def rates(n: int, size: int) -> Rates:
+    """The default parameters, (49)-(58), with negative weights for the worse half."""
+    raw = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))
+    good, bad = raw[raw > 0], raw[raw <= 0]
+    mu_eff, mu_bad = good.sum() ** 2 / (good @ good), bad.sum() ** 2 / (bad @ bad)
+    c_sigma = (mu_eff + 2) / (n + mu_eff + 5)
+    d_sigma = 1 + 2 * max(0, math.sqrt((mu_eff - 1) / (n + 1)) - 1) + c_sigma
+    c_c = (4 + mu_eff / n) / (n + 4 + 2 * mu_eff / n)
+    c_1 = 2 / ((n + 1.3) ** 2 + mu_eff)
+    c_mu = min(1 - c_1, 2 * (0.25 + mu_eff - 2 + 1 / mu_eff) / ((n + 2) ** 2 + mu_eff))
+    against = min(1 + c_1 / c_mu, 1 + 2 * mu_bad / (mu_eff + 2), (1 - c_1 - c_mu) / (n * c_mu))
+    weights = np.concatenate([good / good.sum(), against * bad / -bad.sum()])
+    return Rates(weights, mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu)
+
+
+@dataclass
+class Distribution:
+    """A normal distribution over x = mean + sizes * sigma * y, where y has the covariance C."""
+
+    mean: Array
+    sizes: Array
+    sigma: float
+    covariance: Array
+    root: Array  # C^(1/2)
+    inverse_root: Array
+    sigma_path: Array
+    covariance_path: Array
+    generation: int = 0
+
+    @classmethod
+    def around(cls, mean: Array, sizes: Array, sigma: float) -> Distribution:
+        n = len(mean)
+        return cls(
+            mean.copy(), sizes.copy(), sigma, np.eye(n), np.eye(n), np.eye(n), np.zeros(n), np.zeros(n)
+        )
+
+    @property
+    def spread(self) -> float:
+        """The largest standard deviation of a variable, relative to its size."""
+        return self.sigma * math.sqrt(self.covariance.diagonal().max())
+
+    def point(self, z: Array) -> Array:
+        """The points for rows of standard normal numbers."""
+        return self.mean + self.sigma * self.sizes * (z @ self.root)
+
+    def whiten(self, x: Array) -> Array:
+        return ((x - self.mean) / (self.sigma * self.sizes)) @ self.inverse_root
+
+    def shorten(self, z: Array) -> Array:
+        """Cut a point that was not sampled to a length that a sample could have (Hansen, 2011)."""
+        n = len(self.mean)
+        longest = math.sqrt(n) + 2 * n / (n + 2) + 1
+        return z * (longest / np.maximum(np.linalg.norm(z, axis=-1, keepdims=True), longest))
+
+    def update(self, ranked: Array) -> None:
+        """Learn from a generation's points, best first: (41)-(47)."""
+        n, z = len(self.mean), self.shorten(self.whiten(ranked))
+        weights, mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu = rates(n, len(ranked))
+        y, z_mean = z @ self.root, np.maximum(weights, 0) @ z
+        self.mean = self.point(z_mean)
+        self.generation += 1
+
+        expected = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
+        self.sigma_path += math.sqrt(c_sigma * (2 - c_sigma) * mu_eff) * z_mean - c_sigma * self.sigma_path
+        length = float(np.linalg.norm(self.sigma_path)) / expected
+        self.sigma *= math.exp(min(c_sigma / d_sigma * (length - 1), 1))
+
+        steady = length / math.sqrt(1 - (1 - c_sigma) ** (2 * self.generation)) < 1.4 + 2 / (n + 1)
+        push = steady * math.sqrt(c_c * (2 - c_c) * mu_eff)
+        self.covariance_path += push * (z_mean @ self.root) - c_c * self.covariance_path
+        active = np.where(weights < 0, weights * n / np.maximum((z * z).sum(1), 1e-12), weights)
+        self.covariance *= 1 + c_1 * (not steady) * c_c * (2 - c_c) - c_1 - c_mu * weights.sum()
+        self.covariance += (
+            c_1 * np.outer(self.covariance_path, self.covariance_path) + c_mu * (y.T * active) @ y
+        )
+        self._decompose()
+
+    def _decompose(self) -> None:
+        variances, axes = np.linalg.eigh(self.covariance)
+        variances = np.maximum(variances, variances[-1] / MAX_CONDITION)
+        self.covariance = (axes * variances) @ axes.T
+        self.root, self.inverse_root = (
+            (axes * np.sqrt(variances)) @ axes.T,
+            (axes / np.sqrt(variances)) @ axes.T,
+        )

@@ -1,0 +1,14 @@
+"""Where a solver starts again."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..checks import Array
+from ..task import Task
+
+
+def random_point(task: Task, margin: float = 0.0) -> Array:
+    """Anywhere in the box less a relative margin. An open variable stays within its size of the start."""
+    low = np.where(np.isfinite(task.upper - task.lower), task.lower, task.start - task.scale / 2)
+    return task.clip(low + task.scale * task.rng.uniform(margin, 1 - margin, task.n))

@@ -1,0 +1,1 @@
+"""The numerics that the model-based solvers share."""

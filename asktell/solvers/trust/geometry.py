@@ -1,0 +1,67 @@
+"""Keep the points well placed: the first set, which point a new one displaces, and geometry steps."""
+
+from __future__ import annotations
+
+from itertools import islice
+
+import numpy as np
+
+from ...checks import Array
+from ...task import Task
+from .model import Lagrange, Model
+
+
+def first_offsets(x: Array, lengths: Array, task: Task) -> Array:
+    """Two offsets along each coordinate, (2, n): one each way, or both inwards beside a bound (2.2)."""
+    above, below = task.upper - x, x - task.lower
+    side = np.where((above >= lengths) | (above >= below), 1.0, -1.0)
+    ahead, behind = np.where(side > 0, above, below), np.where(side > 0, below, above)
+    first = np.minimum(lengths, ahead)
+    inwards = np.where(ahead >= 2 * first, 2 * first, first / 2)
+    return side * np.array([first, np.where(behind >= first / 3, -np.minimum(first, behind), inwards)])
+
+
+def coordinate_pairs(n: int, count: int) -> list[tuple[int, int]]:
+    """The pairs whose cross terms a first set of more than 2n+1 points fixes, neighbours first."""
+    return list(islice(((i, i + gap) for gap in range(1, n) for i in range(n - gap)), count))
+
+
+def slot_for(model: Model, step: Array, at: Lagrange, radius: float, improves: bool) -> int | None:
+    """A free slot if the point says something new of the curvature; else that of a far point (6.1)."""
+    free = int(model.used.argmin())
+    if not model.used[free] and at.beta > 1e-2 * (step @ step) ** 2:
+        return free
+    distances = model.squared_distances(step if improves else 0.0)
+    sigma = model.denominators(at)
+    scores = sigma * np.maximum(distances / (radius * radius), 1.0) ** 3
+    scores[model.centre] = 0
+    scores[sigma < 1e-14 * sigma.max()] = 0
+    slot = int(scores.argmax())
+    return slot if scores[slot] > (1e-10 if improves else 1) else None
+
+
+def geometry_point(model: Model, slot: int, radius: float, task: Task, around: Array | None = None) -> Array:
+    """A point near the centre, or near the step `around`, that would fill `slot` well (section 3).
+
+    The candidates lie along the gradient of the slot's Lagrange function and towards other points. A free
+    slot has no such function, so its candidates are random. The one with the largest denominator wins.
+    """
+    slots, centre = len(model.used), model.z[model.centre]
+    origin = np.zeros(task.n) if around is None else around
+    if model.used[slot]:
+        column, lines = model.inverse[slot], model.z - centre
+        slope = column[slots:] + (column[:slots] * (model.z @ (centre + origin))) @ model.z
+        steepest = (np.abs(lines @ slope) / np.sqrt(model.squared_distances() + 1e-300) * model.used).argmax()
+        directions = np.array([slope, lines[slot], lines[steepest], task.rng.standard_normal(task.n)])
+    else:
+        directions = task.rng.standard_normal((8, task.n))
+    directions *= radius / np.sqrt((directions * directions).sum(1, keepdims=True) + 1e-300)
+    start = model.point_at(origin)
+    moves = np.concatenate([directions, -directions]) @ model.axes.T
+    moves = task.clip(start + moves) - start
+    steps = moves @ model.coaxes.T
+    shrink = radius / np.maximum(np.sqrt((steps * steps).sum(1, keepdims=True)), radius)
+    at = model.lagrange(origin + shrink * steps)
+    sigma = model.inverse[slot, slot] * at.beta + at.hw[:, slot] ** 2 if model.used[slot] else at.beta
+    best = sigma.argmax()
+    return task.clip(start + shrink[best] * moves[best])
