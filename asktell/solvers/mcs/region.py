@@ -1,0 +1,33 @@
+"""The search region, with the safeguards for open bounds. Every length is relative to `task.scale`."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...checks import Array
+from ...task import Task
+
+FAR = 1e150  # no point goes beyond this, so that its square is still a number
+
+
+def finite_end(x: float, end: float, scale: float) -> float:
+    """A stand-in for an infinite end of an interval that starts at x: the manuals' subint."""
+    return end if math.isfinite(end) else math.copysign(min(max(10 * abs(x), scale), FAR), end)
+
+
+def sizes(x: Array, task: Task) -> Array:
+    """The length that counts as large at x: a variable's range, or its own size if the range is open."""
+    return np.where(np.isfinite(task.upper - task.lower), task.scale, np.maximum(task.scale, np.abs(x)))
+
+
+def moved(x: Array, axis: int, position: float) -> Array:
+    point = x.copy()
+    point[axis] = position
+    return point
+
+
+def axis_groups(task: Task) -> list[range]:
+    """The axes that are searched from the same point: one at a time, unless there are workers to fill."""
+    return [range(first, min(first + task.workers, task.n)) for first in range(0, task.n, task.workers)]
