@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from ...checks import Array
 from ...protocol import Evaluation
 from ...task import Task
-from .options import Constraints
+from .options import Constraints, SwarmOptions
 from .state import PSOState, Scales
 
 PENALTY_GROWTH = 1e3  # from an inertia of 1 to one of 0
@@ -52,26 +51,25 @@ def _differ(new: Array | float, old: Array | float) -> Array | bool:
     return (new > SIGNIFICANT * old) | (old > SIGNIFICANT * new)
 
 
-@dataclass
 class Judge:
-    """The rules of comparison as they stand when the share `progress` of the run has passed."""
+    """The rules of comparison as they stand now."""
 
-    rules: Constraints
-    scales: Scales | None
-    progress: float
-    task: Task
+    def __init__(self, options: SwarmOptions, state: PSOState, task: Task) -> None:
+        self.rules, self.state, self.task = options.constraints, state, task
+        self.horizon = min(options.stop.max_iterations or np.inf, 100 * (task.n + 1))  # in iterations
 
     @property
     def tolerance(self) -> float:
         """The infeasibility that does not count against a leader (Takahama and Sakai's ε level)."""
         if self.task.problem.goal == "feasible":
             return 0.0
-        return self.rules.tolerance * max(1 - self.progress / STRICT_FROM, 0) ** 6
+        progress = max(1 - self.task.remaining / self.task.max_evals, self.state.iterations / self.horizon)
+        return self.rules.tolerance * max(1 - progress / STRICT_FROM, 0) ** 4
 
     def infeasibility(self, excess: Array) -> Array:
         """The norm of each row of scaled violations."""
-        if self.scales:
-            sizes = self.scales.constraints
+        if self.state.scales:
+            sizes = self.state.scales.constraints
             excess = np.where(sizes > 0, excess / sizes, excess > 0)
         match self.rules.norm:
             case "l1":
@@ -82,22 +80,43 @@ class Judge:
                 return np.square(excess).mean(axis=-1)
         return excess.max(axis=-1)
 
-    def penalised(self, values: Array, excess: Array, weights: Array) -> Array:
-        """What a particle minimises. Violations count for more as its inertia falls."""
+    def penalised(self, values: Array, excess: Array, rows: Array) -> Array:
+        """What these particles minimise. Violations count for more as a particle's inertia falls."""
         if not self.task.constrained:
             return values
-        scale = self.scales.objective if self.scales else self.rules.objective_scale
-        return values + scale * PENALTY_GROWTH ** (1 - weights) * self.infeasibility(excess)
+        scale = self.state.scales.objective if self.state.scales else self.rules.objective_scale
+        penalties = scale * PENALTY_GROWTH ** (1 - self.state.particles.weights[rows])
+        return values + penalties * self.infeasibility(excess)
+
+    def remembered(self, rows: Array) -> Array:
+        particles = self.state.particles
+        return self.penalised(particles.values[rows], particles.violations.take(rows, 0), rows)
 
     def leader(self, found: Sequence[Evaluation]) -> Evaluation:
         """The best of some evaluations that succeeded. The first wins unless another is superior."""
         if not self.task.constrained:
             return min(found, key=lambda each: each.value)
-        tolerance = self.tolerance
-        levels = np.maximum(self.infeasibility(violations(found, self.task)), tolerance).tolist()
-        best, lowest = found[0], levels[0]
-        for each, level in zip(found, levels, strict=True):
-            superior = level < (1 - self.rules.superiority) * lowest or level == tolerance < lowest
-            if superior or (level <= lowest and (each.value, level) < (best.value, lowest)):
-                best, lowest = each, level
-        return best
+        standings = self._standings(found)
+        best = 0
+        for index, standing in enumerate(standings):
+            if self._superior(standing, standings[best]):
+                best = index
+        return found[best]
+
+    def wins(self, found: Sequence[Evaluation], leader: Evaluation) -> int:
+        """How many of these evaluations are superior to the leader."""
+        if not self.task.constrained:
+            return sum(each.value < leader.value for each in found)
+        first, *others = self._standings([leader, *(each for each in found if not each.failed)])
+        return sum(self._superior(other, first) for other in others)
+
+    def _standings(self, found: Sequence[Evaluation]) -> list[tuple[float, float]]:
+        """For each, the infeasibility beyond the tolerance, and the value."""
+        levels = np.maximum(self.infeasibility(violations(found, self.task)) - self.tolerance, 0)
+        return list(zip(levels.tolist(), [each.value for each in found], strict=True))
+
+    def _superior(self, new: tuple[float, float], old: tuple[float, float]) -> bool:
+        """Much less infeasible, or else no worse in either respect and better in one."""
+        if new[0] < (1 - self.rules.superiority) * old[0] or new[0] == 0 < old[0]:
+            return True
+        return new[0] <= old[0] and new[1] <= old[1] and new != old

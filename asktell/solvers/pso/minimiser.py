@@ -61,11 +61,11 @@ class Minimiser:
         return replace(self.method, **changes)  # type: ignore[type-var]
 
     def narrowed(self, search: LocalSearch) -> Task:
-        """The task within the search's box. An interior search leaves the swarm the workers it cannot use."""
+        """The task within the search's box. The workers that it can hardly use are left to the swarm."""
         task = self.task
         reach = self.options.box * (task.upper - task.lower) / 2
         lower, upper = task.clip(search.start - reach), task.clip(search.start + reach)
-        workers = task.workers if search.exterior else min(task.workers, task.n + 1)
+        workers = min(task.workers, task.n + 1)
         task = task.narrow(x0=search.start, lower=lower, upper=upper, workers=workers)
         if task.constrained and not self.uses_slopes:
             return task.narrow(problem=Problem(task.problem.to_dict()["bounds"], noisy=task.problem.noisy))

@@ -3,33 +3,24 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ...checks import Array
 from ...task import Task
 from .options import SwarmOptions, WeightRule
+from .pilot import pilot_position
 from .state import IDLE, Particles, PSOState
 
 JITTER = 0.05  # the share of a subswarm's offset that has no preferred direction
 TINY = 1e-300
 
 
-@dataclass
 class Motion:
-    options: SwarmOptions
-    task: Task
-
-    @cached_property
-    def widths(self) -> Array:
-        return self.task.upper - self.task.lower
-
-    @cached_property
-    def unit(self) -> Array | float:
-        """What counts as a distance of 1 in each variable."""
-        return self.widths if self.options.reset.scaled else 1.0
+    def __init__(self, options: SwarmOptions, task: Task) -> None:
+        self.options, self.task = options, task
+        self.widths = task.upper - task.lower
+        self.unit = self.widths if options.reset.scaled else 1.0  # of distance, in each variable
 
     def new_particles(self, count: int) -> Particles:
         """Particles on a Latin hypercube, with nothing to remember."""
@@ -52,37 +43,44 @@ class Motion:
         if state.leader is None:
             self._restart(particles, rows, forget=True)
             return
-        x, chance = particles.positions[rows], self.task.rng.random((2, len(rows), self.task.n))
-        v = particles.weights[rows, None] * particles.velocities[rows]
-        v += options.cognitive_pull * chance[0] * self._towards(particles.memories[rows], x)
+        x, v = particles.positions.take(rows, 0), particles.velocities.take(rows, 0)
+        weights, chance = particles.weights[rows], self.task.rng.random((2, *x.shape))
+        v *= weights[:, None]
+        v += options.cognitive_pull * chance[0] * self._towards(particles.memories.take(rows, 0), x)
         v += (-1 if repelled else 1) * options.global_pull * chance[1] * self._towards(state.leader.x, x)
         limit = options.max_velocity * self.widths
         v = np.minimum(np.maximum(v, -limit), limit)
-        particles.positions[rows], particles.velocities[rows] = x + v, v
-        particles.weights[rows] = self._decreased(particles.weights[rows], len(particles.weights))
-        self._confine(particles, rows)
-        converged = self.distances(particles.positions[rows], state.leader.x) < options.reset.distance
-        self._reset_converged(state, rows[converged])
+        x, v = self._confined(x + v, v)
+        particles.positions[rows], particles.velocities[rows] = x, v
+        particles.weights[rows] = self._decreased(weights, len(particles.weights))
+        if options.boundary == "reset":
+            self._restart(particles, rows[self.outside(x).any(axis=1)], forget=False)
+        self._reset_converged(state, rows[self.distances(x, state.leader.x) < options.reset.distance])
 
     def scatter(self, state: PSOState, rows: Array) -> None:
         """Place particles of the subswarm in its cube, along lines between memories, which follow valleys."""
-        particles, options = state.particles, self.options
-        if state.leader is None:
+        particles, leader, options = state.particles, state.leader, self.options
+        if leader is None:
             self._restart(particles, rows, forget=True)
             return
-        edge = (
-            state.edge * self.widths if options.subswarm.adaptive else 10 * options.reset.distance * self.unit
-        )
-        first, second = particles.memories[self.task.rng.integers(state.size, size=(2, len(rows)))]
+        adaptive = options.subswarm.adaptive
+        edge = state.edge * self.widths if adaptive else 10 * options.reset.distance * self.unit
+        chance = self.task.rng.random((len(rows), self.task.n + 3))
+        first, second = particles.memories.take((state.size * chance[:, :2].T).astype(int), 0)
         lines = (first - second) / self.widths
-        lines /= np.abs(lines).max(axis=1, keepdims=True) + TINY
-        chance = self.task.rng.random((len(rows), self.task.n + 1)) - 0.5
-        offsets = (1 - JITTER) * chance[:, :1] * lines + JITTER * chance[:, 1:]
-        particles.positions[rows] = self.task.clip(state.leader.x + edge * offsets)
+        lengths = (1 - JITTER) * (chance[:, 2] - 0.5) / (np.abs(lines).max(axis=1) + TINY)
+        offsets = lengths[:, None] * lines + JITTER * (chance[:, 3:] - 0.5)
+        particles.positions[rows] = self.task.clip(leader.x + edge * offsets)
+        if (
+            state.nearby
+            and state.size in rows
+            and (x := pilot_position(leader, state.nearby, self.task)) is not None
+        ):
+            particles.positions[state.size] = x
 
     def distances(self, points: Array, to: Array) -> Array:
         gaps = self._towards(to, points) / self.unit
-        return np.sqrt(np.einsum("...i,...i", gaps, gaps))
+        return np.sqrt((gaps * gaps).sum(axis=-1))
 
     def outside(self, points: Array) -> Array:
         return (points < self.task.lower) | (points > self.task.upper)
@@ -94,19 +92,14 @@ class Motion:
             way -= self.widths * np.round(way / self.widths)
         return way
 
-    def _confine(self, particles: Particles, rows: Array) -> None:
-        task, boundary, x = self.task, self.options.boundary, particles.positions[rows]
-        if boundary in ("floating", "ignore") or not (outside := self.outside(x)).any():
-            return
-        if boundary == "reset":
-            self._restart(particles, rows[outside.any(axis=1)], forget=False)
-        elif boundary == "hyperspherical":
-            particles.positions[rows] = task.clip(
-                np.where(outside, task.lower + (x - task.lower) % self.widths, x)
-            )
-        else:
-            particles.positions[rows] = task.clip(x)
-            particles.velocities[rows] *= ~outside
+    def _confined(self, x: Array, v: Array) -> tuple[Array, Array]:
+        task = self.task
+        if self.options.boundary == "hyperspherical":
+            return task.clip(np.where(self.outside(x), task.lower + (x - task.lower) % self.widths, x)), v
+        if self.options.boundary == "fixed":
+            inside = task.clip(x)
+            return inside, v * (inside == x)
+        return x, v
 
     def _reset_converged(self, state: PSOState, rows: Array) -> None:
         state.converged_particles += len(rows)
@@ -129,19 +122,17 @@ class Motion:
         return self.options.max_velocity * self.widths * self.task.rng.uniform(-1, 1, (count, self.task.n))
 
     def _first_weights(self, rule: WeightRule | None, count: int) -> Array:
-        inertia = self.options.inertia
+        initial, (least, most) = self.options.inertia.initial, self.options.inertia.limits
         if rule == "random":
-            least = inertia.minimum if inertia.initial is None else inertia.initial
-            return self.task.rng.uniform(least, inertia.maximum, count)
-        return np.full(
-            count, inertia.maximum if rule == "maximum" or inertia.initial is None else inertia.initial
-        )
+            return self.task.rng.uniform(least if initial is None else initial, most, count)
+        return np.full(count, most if rule == "maximum" or initial is None else initial)
 
     def _decreased(self, weights: Array, swarm_size: int) -> Array:
         inertia = self.options.inertia
+        least, most = inertia.limits
         if inertia.decrease == "interest":
             weights = weights * (1 - inertia.rate)
         elif inertia.decrease == "linear":
             horizon = self.options.stop.max_iterations or math.ceil(self.task.max_evals / swarm_size)
-            weights = weights - (inertia.maximum - inertia.minimum) / horizon
-        return np.maximum(weights, inertia.minimum)
+            weights = weights - (most - least) / horizon
+        return np.maximum(weights, least)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Annotated, Literal
 
 from ...errors import UsageError
@@ -23,26 +24,33 @@ class Inertia(Options):
     """The weight of a particle's velocity in its next one.
 
     Args:
+        maximum: by default 0.7, or another weight given here if that is more. Likewise `minimum`, 0.55.
         initial: the weight for the rule "initial", and the least for "random".
         start: how the first weights are chosen; by default "initial" if that is set, or else "maximum".
         reset: likewise, for a particle that is reset.
         decrease: "linear" over the iteration limit or the budget, "interest" by `rate` a move, or "off".
     """
 
-    maximum: Share = 0.7
-    minimum: Share = 0.55
+    maximum: Share | None = None
+    minimum: Share | None = None
     initial: Share | None = None
     start: WeightRule | None = None
     reset: WeightRule | None = None
     decrease: Literal["interest", "linear", "off"] = "interest"
     rate: Annotated[float, Range(at_least=0, at_most=1 / 3)] = 0.01
 
+    @cached_property
+    def limits(self) -> tuple[float, float]:
+        given = [weight for weight in (self.minimum, self.initial, self.maximum) if weight is not None]
+        least = min([0.55, *given]) if self.minimum is None else self.minimum
+        return least, max([0.7, *given]) if self.maximum is None else self.maximum
+
     def validate(self) -> None:
-        if self.minimum > self.maximum:
-            raise UsageError(f"the minimum inertia {self.minimum:g} exceeds the maximum {self.maximum:g}")
-        if self.initial is not None and not self.minimum <= self.initial <= self.maximum:
-            limits = f"from {self.minimum:g} to {self.maximum:g}"
-            raise UsageError(f"the initial inertia must be {limits}, not {self.initial:g}")
+        least, most = self.limits
+        if least > most:
+            raise UsageError(f"the minimum inertia {least:g} exceeds the maximum {most:g}")
+        if self.initial is not None and not least <= self.initial <= most:
+            raise UsageError(f"the initial inertia must be from {least:g} to {most:g}, not {self.initial:g}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,9 +91,9 @@ class Subswarm(Options):
     """Extra particles that search a cube around the best point.
 
     Args:
-        particles: how many; by default half as many as in the swarm.
-        adaptive: whether the cube grows with success and shrinks without. If not, its edge is
-            ten times the reset distance.
+        particles: how many; by default a third as many as in the swarm.
+        adaptive: whether the cube grows with success and shrinks without, and one particle follows linear
+            fits of any constraints. If not, the edge is ten times the reset distance.
     """
 
     particles: Annotated[int, Range(at_least=0, at_most=MOST_PARTICLES)] | None = None

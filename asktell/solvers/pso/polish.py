@@ -30,14 +30,20 @@ class Polisher:
         cost = task.n + 3 if self.minimiser.uses_slopes else 2
         return iterations and min(2 * task.n + cost * iterations, int(RESERVE * task.max_evals))
 
+    @property
+    def closing(self) -> bool:
+        """Whether the exterior search must begin: earlier with workers, as the swarm flies on beside it."""
+        task = self.swarm.task
+        alongside = 4 * (task.workers - 1) * self.minimiser.iterations(exterior=True)
+        return task.remaining <= self.reserve + min(alongside, RESERVE * task.max_evals)
+
     def plan(self, stopping: bool) -> None:
         """Begin the search that is due, if any. The exterior one displaces an interior one."""
         state, minimiser = self.swarm.state, self.minimiser
         start = self._candidate()
         if start is None or (state.search and state.search.exterior):
             return
-        closing = stopping or self.swarm.task.remaining <= self.reserve
-        if closing and start is not state.polished and minimiser.iterations(exterior=True):
+        if (stopping or self.closing) and start is not state.polished and minimiser.iterations(exterior=True):
             state.searched = state.polished = start
             self._begin(start.x, exterior=True)
         elif stopping:
@@ -49,7 +55,7 @@ class Polisher:
             elif self._restless():
                 self._begin(self._remote_point(start), exterior=False)
 
-    def advance(self, search: LocalSearch) -> Step[Exit | None]:
+    def advance(self, search: LocalSearch, stopping: bool) -> Step[Exit | None]:
         """One step of the search. Only a wrong derivative ends the whole run."""
         swarm, minimiser = self.swarm, self.minimiser
         solver, task = minimiser.solver(search, first=swarm.state.searches == 1), minimiser.narrowed(search)
@@ -57,7 +63,8 @@ class Polisher:
         step = solver.step(local, task)
         if swarm.task.constrained and not minimiser.uses_slopes:
             step = within_constraints(step)
-        exit = yield from (step if search.exterior else beside(step, swarm))
+        alone = search.exterior and (stopping or swarm.task.remaining <= self.reserve)
+        exit = yield from (step if alone else beside(step, swarm))
         if exit and exit.status == "bad_gradient":
             return exit
         swarm.consider([local.best] if local.best else [])

@@ -65,7 +65,7 @@ class PSO(SwarmOptions):
             polisher = Polisher(swarm, Minimiser(self.local, self.polish, task))
             polisher.plan(stopping=exit is not None)
             if state.search:
-                return (yield from polisher.advance(state.search))
+                return (yield from polisher.advance(state.search, stopping=exit is not None))
             if (spare := task.remaining - polisher.reserve) > 0:
                 count = min(count, spare)
         if exit:

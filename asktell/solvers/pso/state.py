@@ -55,6 +55,8 @@ class PSOState:
     leader: Evaluation | None = None
     """The point that attracts the swarm. It may be a little infeasible, unlike `best`."""
     best: Evaluation | None = None
+    nearby: list[Evaluation] = field(default_factory=list)
+    """The points nearest to the leader, for the subswarm's pilot."""
     steered: dict[int, Array] = field(default_factory=dict)
     turn: int = 0
     """The particle that flies next."""

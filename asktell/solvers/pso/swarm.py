@@ -14,15 +14,16 @@ from itertools import compress
 import numpy as np
 
 from ...checks import Array
-from ...protocol import Evaluation, Step, submit, wait
+from ...protocol import Evaluation, Step, pause, submit, wait
 from ...task import Task
 from .judge import Judge, rescale, violations
 from .motion import Motion
 from .options import SwarmOptions
+from .pilot import nearest
 from .state import IDLE, PSOState
 
 FIRST_EDGE = 0.2
-SUCCESS_RATE = 0.1  # the subswarm's cube keeps its size while this share of its points improves
+SUCCESS_RATE = 0.2  # the subswarm's cube keeps its size while this share of its points improves
 DRIFTS = 20  # how many moves a floating particle gets to come back before a worker waits for it
 
 
@@ -30,14 +31,14 @@ def swarm_sizes(options: SwarmOptions, task: Task) -> tuple[int, int]:
     """The number of particles in the swarm and in the subswarm. By default they fill whole rounds."""
     size, extra = options.particles, options.subswarm.particles
     if size is not None:
-        return size, size // 2 if extra is None else extra
-    total = int(min(max(0.7 * math.sqrt(task.max_evals), 8), 30 + 10 * task.n))
+        return size, size // 3 if extra is None else extra
+    total = int(min(max(0.5 * math.sqrt(task.max_evals), 8), 30 + 10 * task.n))
     total = max(total, 5 + (extra or 0))
     if task.asynchronous:  # with a queue of particles, no worker waits for the solver
         total = max(total, math.ceil(1.25 * task.workers))
     else:
         total = task.workers * math.ceil(total / task.workers)
-    extra = total // 3 if extra is None else extra
+    extra = total // 4 if extra is None else extra
     return total - extra, extra
 
 
@@ -46,7 +47,7 @@ class Swarm:
 
     def __init__(self, options: SwarmOptions, state: PSOState, task: Task) -> None:
         self.options, self.state, self.task = options, state, task
-        self.motion = Motion(options, task)
+        self.motion, self.judge = Motion(options, task), Judge(options, state, task)
 
     @classmethod
     def begin(cls, options: SwarmOptions, task: Task) -> Swarm:
@@ -84,12 +85,6 @@ class Swarm:
         return len(self.state.particles.trials)
 
     @property
-    def judge(self) -> Judge:
-        limit = min(self.options.stop.max_iterations or math.inf, 100 * (self.task.n + 1))
-        progress = max(1 - self.task.remaining / self.task.max_evals, self.state.iterations / limit)
-        return Judge(self.options.constraints, self.state.scales, progress, self.task)
-
-    @property
     def repelled(self) -> bool:
         return self.state.repulsion_clock >= (self.options.repulsion.after or math.inf)
 
@@ -102,16 +97,18 @@ class Swarm:
         self._land(rows, (yield from wait(self._ids(rows))))
 
     def cruise(self, count: int, others: Iterable[int] = ()) -> Step[None]:
-        """Launch up to `count` idle particles. Move those that have arrived once one has, or one of `others`."""
+        """Launch up to `count` idle particles, wait for one or for one of `others`, and land the arrivals."""
         trials = self.state.particles.trials
         rows = np.flatnonzero(trials == IDLE)[:count]
-        for _ in range(DRIFTS):
+        for _ in range(DRIFTS * (self.options.boundary == "floating")):
             if len(adrift := rows[self._adrift(rows)]):
                 self._move(adrift)
         yield from self._launch(rows)
         known = yield from wait(self._ids(rows), 0)
         ids = list({*trials[trials != IDLE].tolist(), *others})
-        arrived = yield from wait(ids, len(known) + 1)
+        yield from wait(ids, len(known) + 1)
+        yield from pause()  # while trials are queued, more results can gather
+        arrived = yield from wait(ids, 0)
         self._land(np.flatnonzero(np.isin(trials, list(arrived))), arrived)
 
     def _ids(self, rows: Array) -> list[int]:
@@ -119,15 +116,14 @@ class Swarm:
         return ids[ids != IDLE].tolist()
 
     def _adrift(self, rows: Array) -> Array:
-        if self.options.boundary != "floating":
-            return np.zeros(len(rows), bool)
         return self.motion.outside(self.state.particles.positions[rows]).any(axis=1)
 
     def _launch(self, rows: Array) -> Step[None]:
         state, particles = self.state, self.state.particles
         for row in state.steered.keys() & rows.tolist() if state.steered else ():
             particles.positions[row] = state.steered.pop(row)
-        rows = rows[~self._adrift(rows)]
+        if self.options.boundary == "floating":
+            rows = rows[~self._adrift(rows)]
         clip = self.options.boundary != "ignore"
         particles.trials[rows] = yield from submit(
             particles.positions[rows], cutoffs=self._cutoffs(rows), clip=clip
@@ -135,13 +131,10 @@ class Swarm:
 
     def _cutoffs(self, rows: Array) -> Array | None:
         """A value above its cutoff can become neither the particle's memory nor the result."""
-        particles, best = self.state.particles, self.state.best
+        best = self.state.best
         if best is None or not best.feasible:
             return None
-        own = self.judge.penalised(
-            particles.values[rows], particles.violations[rows], particles.weights[rows]
-        )
-        return np.maximum(own, best.value)
+        return np.maximum(self.judge.remembered(rows), best.value)
 
     def _land(self, rows: Array, arrived: Mapping[int, Evaluation]) -> None:
         state, trials = self.state, self.state.particles.trials
@@ -150,26 +143,26 @@ class Swarm:
         trials[rows] = IDLE
         before = state.leader
         self._remember(flown, found)
-        self._resize_cube(list(compress(found, flown >= state.size)), before)
+        self._resize_cube(list(compress(found, (flown >= state.size).tolist())), before)
+        if self.task.constrained and self.options.subswarm.adaptive and state.leader:
+            state.nearby = nearest([*state.nearby, *found, before or state.leader], state.leader, self.task)
         state.moves += len(rows)
         if state.moves >= self.count:
             self._complete_iteration()
         self._move(rows)
 
     def _remember(self, rows: Array, found: list[Evaluation]) -> None:
-        particles, judge = self.state.particles, self.judge
+        particles = self.state.particles
         values, excess = np.array([each.value for each in found]), violations(found, self.task)
-        weights = particles.weights[rows]
-        remembered = judge.penalised(particles.values[rows], particles.violations[rows], weights)
-        better = judge.penalised(values, excess, weights) < remembered
+        better = self.judge.penalised(values, excess, rows) < self.judge.remembered(rows)
         changed = rows[better]
-        particles.memories[changed] = particles.positions[changed]
-        particles.values[changed], particles.violations[changed] = values[better], excess[better]
+        particles.memories[changed], particles.values[changed] = particles.positions[changed], values[better]
         if self.task.constrained:
+            particles.violations[changed] = excess[better]
             if not self.state.iterations:
                 self.state.scales = None  # the first scales are measured on the whole first iteration
             rescale(self.state, self.options.constraints)
-        self.consider(found)
+        self.consider(found if self.task.constrained or not found else [found[values.argmin()]])
 
     def consider(self, found: Sequence[Evaluation]) -> None:
         """Let these evaluations challenge the leader, as the best point does while the tolerance falls."""
@@ -190,9 +183,9 @@ class Swarm:
 
     def _resize_cube(self, found: list[Evaluation], before: Evaluation | None) -> None:
         state = self.state
-        if not found or before is None or state.leader is None:
+        if not found or before is None:
             return
-        wins = sum(self.judge.leader([before, each]) is each for each in found if not each.failed)
+        wins = self.judge.wins(found, before)
         state.edge *= math.exp((wins - SUCCESS_RATE * len(found)) / math.sqrt(4 * len(found)))
         if not 1e-12 < state.edge < 1:
             state.edge = FIRST_EDGE
@@ -212,4 +205,5 @@ class Swarm:
     def _move(self, rows: Array) -> None:
         main = rows < self.state.size
         self.motion.advance(self.state, rows[main], self.repelled)
-        self.motion.scatter(self.state, rows[~main])
+        if not main.all():
+            self.motion.scatter(self.state, rows[~main])
