@@ -76,11 +76,12 @@ def test_a_file_cut_at_any_byte_goes_on_exactly(path, monkeypatch):
     def finish():
         with Study(box(), Walk(), max_evals=2, seed=1, path=path) as study:
             run(study, bowl)
-        return record(Study.open(path, read_only=True))
+        return record(Study.from_bytes(path.read_bytes()))
 
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)
     whole, data = finish(), path.read_bytes()
     for cut in range(len(data)):
+        path.unlink()  # rewriting a file makes some file systems sync it
         path.write_bytes(data[:cut])
         assert finish() == whole
 
