@@ -1,4 +1,4 @@
-"""How often the swarm solves the constrained Schwefel problem of NAG's manual, within its 4,222 evaluations."""
+"""How often the swarm solves the constrained Schwefel problem of NAG's manual in 4,222 evaluations."""
 
 import math
 

@@ -50,7 +50,10 @@ CHANGES = {
     "polish.interior.minor_iterations": (1, POLISHED),
     "polish.interior.tolerance": (0.3, POLISHED),
     "polish.exterior.iterations": (1, EXTERIOR),
-    "polish.exterior.minor_iterations": (1, EXTERIOR | {"max_velocity": 0.1, "particles": 40}),
+    "polish.exterior.minor_iterations": (
+        1,
+        EXTERIOR | {"polish": {"interior": {"iterations": 0}, "box": 0.05}},
+    ),
     "polish.exterior.tolerance": (0.3, EXTERIOR),
     "stop.max_iterations": (3, {}),
     "stop.static_iterations": (1, {}),
@@ -234,3 +237,11 @@ def test_warm_start(warm_start):
     study.ask()
     values = study.result().stats["best_values"]
     assert np.array_equal(values, study.history.values[:5] if warm_start else [np.nan] * 5, equal_nan=True)
+
+
+@pytest.mark.parametrize("warm_start", [True, False])
+def test_a_point_added_in_mid_run_attracts_the_swarm(warm_start):
+    study = run(Study(box(), PSO(warm_start=warm_start), max_evals=300, seed=3), bowl, until=20)
+    study.add([2.5, 2.5], -1.0)
+    distance = np.linalg.norm(run(study, bowl).history.x[-50:] - 2.5, axis=1).min()
+    assert (distance < 0.1) == warm_start

@@ -33,7 +33,7 @@ class PSO(SwarmOptions):
         cognitive_pull: the pull towards a particle's own best point.
         global_pull: the pull towards the swarm's best point.
         max_velocity: the longest move along a variable, in box widths.
-        warm_start: whether the points added before the first ask become the particles' memories.
+        warm_start: whether added points guide the swarm: as the first memories, and later as its best.
 
     The other arguments are groups of options, as dicts or as the classes in `asktell.solvers.pso`.
     """

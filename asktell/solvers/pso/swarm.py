@@ -34,12 +34,14 @@ def swarm_sizes(options: SwarmOptions, task: Task) -> tuple[int, int]:
         return size, size // 3 if extra is None else extra
     total = int(min(max(0.5 * math.sqrt(task.max_evals), 8), 30 + 10 * task.n))
     total = max(total, 5 + (extra or 0))
-    if task.asynchronous:  # with a queue of particles, no worker waits for the solver
-        total = max(total, math.ceil(1.25 * task.workers))
-    else:
-        total = task.workers * math.ceil(total / task.workers)
+    total = max(total, _fewest(task)) if task.asynchronous else task.workers * math.ceil(total / task.workers)
     extra = total // 4 if extra is None else extra
     return total - extra, extra
+
+
+def _fewest(task: Task) -> int:
+    """The particles that occupy all workers. With some in a queue, results are handled many at a time."""
+    return math.ceil(1.25 * task.workers) if task.asynchronous else task.workers
 
 
 class Swarm:
@@ -73,7 +75,7 @@ class Swarm:
     def grow(self) -> None:
         """Add particles if the study now has more workers than a swarm of the default size can occupy."""
         state = self.state
-        if self.options.particles is None and self.task.workers > self.count:
+        if self.options.particles is None and _fewest(self.task) > self.count:
             added = self.motion.new_particles(sum(swarm_sizes(self.options, self.task)) - self.count)
             for name in (each.name for each in fields(added)):
                 rows = np.insert(getattr(state.particles, name), state.size, getattr(added, name), axis=0)
@@ -87,6 +89,11 @@ class Swarm:
     @property
     def repelled(self) -> bool:
         return self.state.repulsion_clock >= (self.options.repulsion.after or math.inf)
+
+    @property
+    def _piloted(self) -> bool:
+        """The pilot fits the subswarm's values, so those must be exact."""
+        return self.task.constrained and self.options.subswarm.adaptive and self.count > self.state.size
 
     def fly(self, count: int) -> Step[None]:
         """Evaluate and move the next `count` particles, as one batch."""
@@ -116,7 +123,7 @@ class Swarm:
         return ids[ids != IDLE].tolist()
 
     def _adrift(self, rows: Array) -> Array:
-        return self.motion.outside(self.state.particles.positions[rows]).any(axis=1)
+        return np.asarray(self.motion.outside(self.state.particles.positions[rows]).any(axis=1))
 
     def _launch(self, rows: Array) -> Step[None]:
         state, particles = self.state, self.state.particles
@@ -134,7 +141,8 @@ class Swarm:
         best = self.state.best
         if best is None or not best.feasible:
             return None
-        return np.maximum(self.judge.remembered(rows), best.value)
+        cutoffs = np.maximum(self.judge.remembered(rows), best.value)
+        return np.where(rows < self.state.size, cutoffs, np.inf) if self._piloted else cutoffs
 
     def _land(self, rows: Array, arrived: Mapping[int, Evaluation]) -> None:
         state, trials = self.state, self.state.particles.trials
@@ -142,16 +150,18 @@ class Swarm:
         found = [arrived[id] for id in trials[flown].tolist()]
         trials[rows] = IDLE
         before = state.leader
-        self._remember(flown, found)
-        self._resize_cube(list(compress(found, (flown >= state.size).tolist())), before)
-        if self.task.constrained and self.options.subswarm.adaptive and state.leader:
-            state.nearby = nearest([*state.nearby, *found, before or state.leader], state.leader, self.task)
+        better, scouts = self._remember(flown, found), flown >= state.size
+        self._resize_cube(list(compress(found, scouts.tolist())), before)
+        if self._piloted and state.leader:
+            exact = compress(found, better | scouts)
+            state.nearby = nearest([*state.nearby, *exact, before or state.leader], state.leader, self.task)
         state.moves += len(rows)
         if state.moves >= self.count:
             self._complete_iteration()
         self._move(rows)
 
-    def _remember(self, rows: Array, found: list[Evaluation]) -> None:
+    def _remember(self, rows: Array, found: list[Evaluation]) -> Array:
+        """Update the memories and the leader, and say which particles have improved."""
         particles = self.state.particles
         values, excess = np.array([each.value for each in found]), violations(found, self.task)
         better = self.judge.penalised(values, excess, rows) < self.judge.remembered(rows)
@@ -163,11 +173,15 @@ class Swarm:
                 self.state.scales = None  # the first scales are measured on the whole first iteration
             rescale(self.state, self.options.constraints)
         self.consider(found if self.task.constrained or not found else [found[values.argmin()]])
+        return better
 
     def consider(self, found: Sequence[Evaluation]) -> None:
         """Let these evaluations challenge the leader, as the best point does while the tolerance falls."""
         state = self.state
         rivals = [each for each in (state.leader, state.best, *found) if each and not each.failed]
+        outsider = self.task.best if self.options.warm_start else None  # it may have been added in mid-run
+        if outsider and outsider not in rivals and not self.motion.outside(outsider.x).any():
+            rivals.append(outsider)
         if not rivals:
             return
         leader = self.judge.leader(rivals)
