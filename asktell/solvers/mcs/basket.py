@@ -10,7 +10,8 @@ from .line_search import PARTS, Line
 from .region import sizes
 
 NEAREST = 3  # a point is compared with this many minima, so that its cost does not grow with the basket
-SAME = 1e-6  # points this close, relative to the sizes of the variables, need no probe
+CLOSE = 0.05  # relative to the sizes of the variables
+SAME = 1e-6  # points this close need no probe
 ROUNDING = 1e-12  # values this close, relative to their size, count as equal
 
 
@@ -29,19 +30,28 @@ def screen(start: Evaluation, floors: list[Evaluation], task: Task) -> Step[Eval
     return start
 
 
+def drains(point: Evaluation, floors: list[Evaluation], task: Task) -> Step[bool]:
+    """Whether the nearest of the `floors` is close by, with nothing but a slope down to it."""
+    for floor in _nearest(point, floors, task)[:1]:
+        if floor.value < point.value and _within(CLOSE, point, floor, task):
+            return (yield from _probe(point, floor, task)) is None
+    return False
+
+
 def admit(minimum: Evaluation, basket: list[Evaluation], task: Task) -> Step[Evaluation | None]:
-    """Add a minimum, keeping only the better of two in one valley. Return any lower point between them."""
+    """Add a minimum, keeping only the better of two in one valley. Return any lower point on the way."""
+    lead = None
     for floor in _nearest(minimum, basket, task):
         better, worse = (minimum, floor) if minimum.value < floor.value else (floor, minimum)
         found = yield from _probe(worse, better, task)
-        if found is not None and not clearly_below(found.value, better.value):
-            continue
-        if worse is floor:
+        if found is None and worse is minimum:
+            return lead
+        if found is None:
             basket.remove(floor)
-        if found is not None or worse is minimum:
-            return found
+        elif found.value < better.value:
+            lead = found
     basket.append(minimum)
-    return None
+    return lead
 
 
 def next_valley(minimum: Evaluation, task: Task) -> Step[Evaluation | None]:
@@ -62,14 +72,18 @@ def _nearest(point: Evaluation, others: list[Evaluation], task: Task) -> list[Ev
     return [others[k] for k in np.argsort((offsets**2).sum(axis=1), kind="stable")[:NEAREST]]
 
 
+def _within(distance: float, point: Evaluation, other: Evaluation, task: Task) -> bool:
+    return bool((np.abs(other.x - point.x) <= distance * sizes(point.x, task)).all())
+
+
 def _probe(point: Evaluation, floor: Evaluation, task: Task) -> Step[Evaluation | None]:
     """Try the thirds of the way down to `floor`.
 
     Return None if the way only falls, the best point before a ridge, or a point even lower than the floor.
     """
-    way = floor.x - point.x
-    if (np.abs(way) <= SAME * sizes(point.x, task)).all():
+    if _within(SAME, point, floor, task):
         return None
+    way = floor.x - point.x
     thirds = [point.x + way / 3, point.x + 2 * way / 3]
     first, *early = yield from observe_all(thirds[: task.workers])
     if clearly_below(point.value, first.value):

@@ -22,7 +22,9 @@ GROWTH = 2  # how far a step may go beyond the known points, relative to their s
 ONWARD = (3 + math.sqrt(5)) / 2  # after a first step that gains, the second is longer by the golden ratio
 WORTHWHILE = 0.05  # a point must promise this share of what the line has given, to be evaluated
 BACKTRACKS = 2  # shorter steps to try, before a direction is given up
-STEP_TRIALS = (1, 2, 0.5, 0.2, 4, 1.4, 0.05, 0.75)  # as many of these as there are workers
+# The first steps of a search: as many of them as there are workers.
+AXIS_TRIALS = (1, 0.4, 0.15, 0.05)
+STEP_TRIALS = (1, 2, 0.5, 0.2, 4, 1.4, 0.05, 0.75)
 
 
 class Line:
@@ -107,26 +109,25 @@ class Line:
 
 
 def search_axis(line: Line, most: int, width: int = 1) -> Step[None]:
-    """Bracket and refine a minimum on a coordinate line. Spare workers look along the rest of it."""
-    near = 1 / PARTS
-    yield from line.visit([near, -near, *line.grid(min(width - 1, PARTS) or 1)], width)
+    """Bracket and refine a minimum on a coordinate line."""
+    yield from line.visit((side * step / PARTS for step in AXIS_TRIALS for side in (1, -1)), width)
     if len(line.steps) == 2:
         first = sum(line.steps)
         yield from line.visit([(-1 if line.best is line.origin else ONWARD) * first, first / 2], 1)
-    yield from _refine(line, most - 3, width)
+    yield from _refine(line, most - 3, width, WORTHWHILE)
 
 
 def search_whole_axis(line: Line, most: int, width: int = 1) -> Step[None]:
     """Look all along a coordinate line, and refine every minimum that shows."""
     parts = max(most // 2, PARTS)
     yield from line.visit(line.grid(parts), parts)
-    yield from _refine(line, most - len(line.steps), width)
+    yield from _refine(line, most - len(line.steps), width, WORTHWHILE**2)
 
 
-def _refine(line: Line, rounds: int, width: int) -> Step[None]:
+def _refine(line: Line, rounds: int, width: int, share: float) -> Step[None]:
     for _ in range(rounds):
         values = sorted(point.value for point in line.points if not point.failed) or [0.0]
-        worthwhile = WORTHWHILE * (values[len(values) // 2] - values[0])
+        worthwhile = share * (values[len(values) // 2] - values[0])
         trials = chain.from_iterable(line.refinement(place, worthwhile) for place in line.minimisers())
         if not (yield from line.visit(trials, width)):
             return

@@ -124,7 +124,8 @@ def _model_step(search: LocalSearch, task: Task) -> Step[float]:
     limits = np.maximum(below, -search.radius * size), np.minimum(above, search.radius * size)
     step = minimise_quadratic(model.gradient, model.hessian, *limits)
     predicted = -model.change(step)
-    if not NOISE * abs(start.value) < predicted < math.inf:
+    length = float(np.abs(step / size).max())
+    if length < NOISE or not NOISE * abs(start.value) < predicted < math.inf:
         return 1.0
     to_bounds = [task.lower - start.x, task.upper - start.x]
     line = Line(start, np.select([step == below, step == above], to_bounds, step * task.scale), task)
@@ -132,7 +133,7 @@ def _model_step(search: LocalSearch, task: Task) -> Step[float]:
     model.move([line.best], task)
     ratio = (start.value - line.best.value) / predicted
     if search.iterations:  # the first model spans whole line searches, so its errors say little about f here
-        search.radius = _next_radius(search.radius, ratio, float(np.abs(step / size).max()), line)
+        search.radius = _next_radius(search.radius, ratio, length, line)
     return ratio
 
 

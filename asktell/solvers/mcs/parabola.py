@@ -30,4 +30,4 @@ class Parabola(NamedTuple):
         """Where it is lowest between a and b, which may come in either order."""
         if self.curvature > 0:
             return min(max(-self.slope / self.curvature, min(a, b)), max(a, b))
-        return min(a, b, key=self)
+        return a if self(a) <= self(b) else b

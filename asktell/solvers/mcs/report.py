@@ -22,7 +22,7 @@ def statistics(state: MCSState, task: Task) -> dict[str, Any]:
         "splits": len(state.partition.splits),
         "list_splits": state.list_splits,
         "lowest_level": state.partition.lowest_level,
-        "local_searches": state.local_searches,
+        "local_searches": len(state.starts),
         "local_evaluations": state.local_evaluations,
         "basket": task.user_point(np.array([point.x for point in basket]).reshape(-1, task.n)),
         "basket_values": task.user_value(np.array([point.value for point in basket])),

@@ -55,7 +55,8 @@ class MCS(MCSOptions, Solver):
     def _share_round(self, state: MCSState, task: Task, local_points: int) -> Step[None]:
         """The workers that the local searches leave idle go on with the sweeps."""
         state.local_evaluations += local_points
-        if spare := -local_points % task.workers:
+        spare = -local_points % task.workers
+        if spare and not is_static(state, self, task):
             yield from sweep(state, self, task, spare)
 
     def start(self, task: Task) -> MCSState:

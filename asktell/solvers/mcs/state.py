@@ -33,6 +33,8 @@ class MCSState:
     """A heap of [value, id, point], from which local searches may start."""
     nominated: dict[int, bool] = field(default_factory=dict)
     """The ids of all points that have been candidates."""
+    starts: list[Evaluation] = field(default_factory=list)
+    """Where local searches have begun."""
     searches: list[LocalSearch] = field(default_factory=list)
     """Those that have not converged. One that has reached `local_limit` goes on if that is raised."""
     basket: list[Evaluation] = field(default_factory=list)
@@ -42,7 +44,6 @@ class MCSState:
     static_value: float = math.inf
     """The best value when `static_sweeps` was last zero."""
     list_splits: int = 0
-    local_searches: int = 0
     local_evaluations: int = 0
 
     @property

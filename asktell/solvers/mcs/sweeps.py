@@ -72,7 +72,7 @@ def _advance(
             state.cursors.append(cursor)
             return pending
         yield from _divide(pending, state, top, task)
-    _end_sweep(state, options, task, complete=cursor >= top)
+    _end_sweep(state, options, complete=cursor >= top)
     return None
 
 
@@ -108,14 +108,11 @@ def _divide(pending: Pending, state: MCSState, top: int, task: Task) -> Step[Non
         state.file(parent, place, child.level, top)
 
 
-def _end_sweep(state: MCSState, options: MCSOptions, task: Task, complete: bool) -> None:
+def _end_sweep(state: MCSState, options: MCSOptions, complete: bool) -> None:
     """A sweep that found the higher levels emptied by others does not count."""
-    overdue = is_static(state, options, task)
     state.sweeps += complete
     state.static_sweeps += complete
     state.review_progress()
-    if overdue and state.static_sweeps:  # it only kept spare workers busy, and must not prolong the run
-        return
     for point in state.arrivals if options.local_search else ():
         state.nominate(point)
     state.arrivals = []

@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from ...checks import Array
 from ...protocol import Evaluation, Step, observe_all
 from ...task import Task

@@ -6,7 +6,7 @@ from heapq import heappop
 
 from ...protocol import Evaluation, Step, together
 from ...task import Task
-from .basket import admit, clearly_below, next_valley, screen
+from .basket import admit, clearly_below, drains, next_valley, screen
 from .local import LocalSearch, iterate
 from .options import MCSOptions
 from .state import MCSState
@@ -25,8 +25,10 @@ def search_valleys(state: MCSState, options: MCSOptions, task: Task) -> Step[Non
     yield from together([*strands, _start_searches(state, slots - len(running), task)])
     for search in running:
         state.note(search.best)
+        if search.converged or (yield from drains(search.best, state.basket, task)):
+            state.searches = [other for other in state.searches if other is not search]
         if search.converged:
-            yield from _finish(search, state, task)
+            yield from _keep(search.best, state, task)
     state.review_progress()
 
 
@@ -34,21 +36,26 @@ def _start_searches(state: MCSState, slots: int, task: Task) -> Step[None]:
     """Screen the best candidates. One survivor starts; the others may share its valley, so they try again."""
     count = min(max(task.workers // 2, 1), len(state.candidates)) if slots else 0
     candidates: list[Evaluation] = [heappop(state.candidates)[-1] for _ in range(count)]
-    floors = state.basket + [search.best for search in state.searches] if count else []
-    starts = yield from together(screen(candidate, floors, task) for candidate in candidates)
+    starts = yield from together(_find_start(candidate, state, task) for candidate in candidates)
     survivors = [(candidate, start) for candidate, start in zip(candidates, starts, strict=True) if start]
-    if survivors:
-        state.searches.append(LocalSearch.starting_at(survivors[0][1], task.n))
-        state.local_searches += 1
+    for _, start in survivors[:1]:
+        state.starts.append(start)
+        state.searches.append(LocalSearch.starting_at(start, task.n))
     for candidate, _ in survivors[1:]:
         state.queue(candidate)
 
 
-def _finish(search: LocalSearch, state: MCSState, task: Task) -> Step[None]:
-    state.searches = [other for other in state.searches if other is not search]
-    record = all(clearly_below(search.best.value, other.value) for other in state.basket)
-    lead = yield from admit(search.best, state.basket, task)
+def _find_start(candidate: Evaluation, state: MCSState, task: Task) -> Step[Evaluation | None]:
+    start = yield from screen(candidate, state.basket + [search.best for search in state.searches], task)
+    # A search that leapt out of its valley left no minimum there, but its start marks the valley as well.
+    return None if start is None or (yield from drains(start, state.starts, task)) else start
+
+
+def _keep(minimum: Evaluation, state: MCSState, task: Task) -> Step[None]:
+    """Put a minimum in the basket. If it is the best yet, look around it for another valley."""
+    record = all(clearly_below(minimum.value, other.value) for other in state.basket)
+    lead = yield from admit(minimum, state.basket, task)
     if lead is None and record:
-        lead = yield from next_valley(search.best, task)
+        lead = yield from next_valley(minimum, task)
     if lead is not None:
         state.nominate(lead)

@@ -6,6 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+SQUARE = [(-3, 3)] * 2
+
+
+def rosenbrock(x):
+    return float(np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2))
+
 
 def peaks(point):
     x, y = point
@@ -111,4 +117,11 @@ CLASSICS = {
     "Branin": Classic(branin, [(-5, 10), (0, 15)], 0.3978874, BRANIN_MINIMISERS, (41, 51)),
     "Camel": Classic(camel, [(-3, 3), (-2, 2)], -1.0316285, CAMEL_MINIMISERS, (42, 37)),
     "Shubert": Classic(shubert, [(-10, 10)] * 2, -186.7309, [[-1.42513, -0.80032]], (69, 566)),
+}
+
+CUSTOM_LIST = [[-3, -1, 3], [-3, 0, 3]]
+MANUAL_RUNS = {  # the function, its bounds, the options, the minimum and the manual's evaluations
+    "camel": (camel, [(-3, 3), (-2, 2)], {}, -1.031628, 158),
+    "peaks": (peaks, SQUARE, {}, -6.551133, 196),
+    "peaks, custom list": (peaks, SQUARE, {"init_list": CUSTOM_LIST, "static_limit": 6}, -6.551133, 169),
 }
