@@ -24,7 +24,7 @@ def peak_memory():
 
 
 def measure(solver, budget):
-    """CPU microseconds, peak bytes of memory and bytes of file, per evaluation. The target is out of reach."""
+    """CPU microseconds, peak bytes of memory and bytes of file, per evaluation of a full budget."""
     problem = Problem([(-4.1, 6.4)] * 6)
     run(Study(problem, solver, max_evals=200), rastrigin)  # loads all that is loaded on first use
     with tempfile.TemporaryDirectory() as folder:
