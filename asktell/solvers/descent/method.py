@@ -70,21 +70,18 @@ class Descent(LocalSolver):
         small = centre.feasible and np.abs(step).max() <= self.tolerance
         if small and state.small_steps >= 2:
             return CONVERGED
-        if -merit.linear_change(step) > 4 * EPS * abs(centre.value) * centre.feasible:
-            search = LineSearch(
-                model, merit, step, partial(differences.stencil, columns=untold(centre, task))
-            )
+        rounding = 4 * EPS * abs(centre.value) if centre.feasible else 0.0
+        promising, missing = -merit.linear_change(step) > rounding, untold(centre, task)
+        if promising:
+            search = LineSearch(model, merit, step, partial(differences.stencil, columns=missing))
             found = yield from search.run(min(self.tolerance, SHORTEST))
             state.iterations += 1
             if found:
                 self._move(state, model, state.slopes, found)
                 return None
-        elif centre.feasible:
-            small = True
-        trusted = differences.central or not step.any() or not len(untold(centre, task))
-        return (
-            CONVERGED if small and trusted and state.slopes.matrix[0].any() else _set_back(state, differences)
-        )
+        stationary = small or (centre.feasible and not promising)
+        trusted = model.gradient.any() and (differences.central or not step.any() or not len(missing))
+        return CONVERGED if stationary and trusted else _set_back(state, differences)
 
     def _move(self, state: DescentState, model: Subproblem, slopes: Slopes, found: Evaluation) -> None:
         step = model.step_to(found)

@@ -132,9 +132,8 @@ class Swarm:
         if self.options.boundary == "floating":
             rows = rows[~self._adrift(rows)]
         clip = self.options.boundary != "ignore"
-        particles.trials[rows] = yield from submit(
-            particles.positions[rows], cutoffs=self._cutoffs(rows), clip=clip
-        )
+        ids = yield from submit(particles.positions[rows], cutoffs=self._cutoffs(rows), clip=clip)
+        particles.trials[rows] = ids
 
     def _cutoffs(self, rows: Array) -> Array | None:
         """A value above its cutoff can become neither the particle's memory nor the result."""
@@ -187,10 +186,8 @@ class Swarm:
         leader = self.judge.leader(rivals)
         state.best = min(rivals, key=lambda each: each.rank) if self.task.constrained else leader
         if leader is not state.leader:
-            if (
-                state.leader
-                and self.motion.distances(leader.x, state.leader.x) >= self.options.reset.distance
-            ):
+            moved = self.motion.distances(leader.x, (state.leader or leader).x)
+            if moved >= self.options.reset.distance:
                 state.converged_particles = 0
             state.leader, state.improved = leader, True
             state.improvements += 1
