@@ -12,6 +12,7 @@ from .scan import ScanState
 OPENING = 40  # times n+1: the evaluations that the first search has to itself, unless x0 is given
 FRESH = 10  # times n+1: for how many of its evaluations a kind that set the best value is favoured
 FAVOUR = 4
+SECOND_OPINIONS = 3  # restarts that go first while no search has ended anywhere else
 HOPS = 0.3  # the share of restarts that stay beside the best point
 
 
@@ -46,7 +47,7 @@ def choose_runs(state: AutoState, lanes: int, task: Task) -> list[Run]:
     if not state.clocks and state.best is not None and (lanes > 1 or not _is_opening(state, task)):
         state.clocks = dict.fromkeys(_shares(task), 0.0)
     kinds = sorted(state.clocks, key=state.clocks.__getitem__)
-    if _is_opening(state, task):
+    if _is_opening(state, task) or (not state.dissenting and 0 < state.agreeing <= SECOND_OPINIONS):
         kinds.sort(key=lambda kind: kind != "local")
     chosen: list[Run] = []
     for kind in [*kinds, *["local"] * lanes][:lanes]:
@@ -103,4 +104,6 @@ def _begin_local(state: AutoState, task: Task) -> LocalRun:
     if best is not None and best is not state.polished and state.leader != "local":
         state.polished = best
         return LocalRun.at(best, task)
-    return LocalRun.beside(best, task) if best and task.rng.random() < HOPS else LocalRun.anywhere(task)
+    if best is not None and state.dissenting and task.rng.random() < HOPS:
+        return LocalRun.beside(best, task)
+    return LocalRun.anywhere(task)

@@ -11,10 +11,9 @@ from ...protocol import Evaluation, Exit, Step
 from ...task import Task
 from ..cma import CMA, CMAState
 from ..dfo import ConstrainedDFO, DFOState
-from ..sampling import random_point
+from ..sampling import random_point, same_place
 from .scan import ScanState, scan_step
 
-SAME_PLACE = 1e-3  # the distance, relative to the variables' sizes, within which two minima are one
 NARROW = 30  # the ratio of a trust region's axes at which the evolution strategy is the quicker
 MERGED = Exit("merged", "The search has reached a known minimum.")
 OUTDONE = Exit("outdone", "The search gains too slowly to reach the best value.", False)
@@ -62,16 +61,16 @@ class LocalRun:
         lengths = np.linalg.norm(fit.model.axes / fit.sizes[:, None], axis=0)
         return bool(lengths.max() > NARROW * lengths.min())
 
-    def is_at(self, minimum: Evaluation, task: Task) -> bool:
+    def is_at(self, minimum: Evaluation) -> bool:
         fit = self.state.fit
-        return fit is not None and bool(np.abs((fit.centre - minimum.x) / fit.sizes).max() < SAME_PLACE)
+        return fit is not None and same_place(fit.centre, minimum.x, fit.sizes)
 
     def futility(self, best: Evaluation | None, minima: list[Evaluation], task: Task) -> Exit | None:
         """Why the search should be given up, if it should. The one with the best point never is."""
         fit, own = self.state.fit, self.state.best
         if fit is None or own is None or best is None or own is best or not best.feasible:
             return None
-        if any(known.rank <= own.rank and self.is_at(known, task) for known in minima):
+        if any(known.rank <= own.rank and self.is_at(known) for known in minima):
             return MERGED
         since = self.spent - 2 * (task.n + 2)
         self.trail.append((self.spent, fit.centre_merit))

@@ -11,6 +11,7 @@ from ...solver import Solver
 from ...task import Task
 from ..cma import CMA
 from ..dfo import DFO
+from ..sampling import same_place
 from ..watch import observed
 from .policy import AutoState, charge, choose_runs
 from .runs import MERGED, LocalRun, Run, ScanRun
@@ -58,7 +59,8 @@ class Auto(Solver):
             if exit and exit.status == "unbounded" and run.state.best is state.best:
                 return exit
             if exit:
-                _retire(state, run, exit, task)
+                _retire(state, run, exit)
+        _keep_minima_current(state, task)
         return None
 
     def _is_confirmed(self, state: AutoState, task: Task) -> bool:
@@ -99,7 +101,7 @@ def _advance(state: AutoState, run: Run, task: Task) -> Step[Exit | None]:
     return exit or (run.futility(state.best, state.minima, task) if isinstance(run, LocalRun) else None)
 
 
-def _retire(state: AutoState, run: Run, exit: Exit, task: Task) -> None:
+def _retire(state: AutoState, run: Run, exit: Exit) -> None:
     state.runs = [other for other in state.runs if other is not run]
     if isinstance(run, ScanRun):
         del state.clocks[run.kind]
@@ -110,9 +112,16 @@ def _retire(state: AutoState, run: Run, exit: Exit, task: Task) -> None:
         state.polished = found
     converged = found is not None and found.feasible and run.state.converged
     if found is not None and converged:
-        same = [known for known in state.minima if run.is_at(known, task)]
+        same = [known for known in state.minima if run.is_at(known)]
         state.minima = [known for known in state.minima if known not in same]
         state.minima.append(min([found, *same], key=lambda each: each.rank))
     if run.independent:
-        agrees = (converged or exit is MERGED) and state.best is not None and run.is_at(state.best, task)
+        agrees = (converged or exit is MERGED) and state.best is not None and run.is_at(state.best)
         state.agreeing, state.dissenting = state.agreeing + agrees, state.dissenting + (not agrees)
+
+
+def _keep_minima_current(state: AutoState, task: Task) -> None:
+    """A later search may better a known minimum in its last digits."""
+    if (best := state.best) and state.minima and best not in state.minima:
+        state.minima = [best if same_place(best.x, known.x, task.scale) else known for known in state.minima]
+        state.minima = list(dict.fromkeys(state.minima))

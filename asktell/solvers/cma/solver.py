@@ -14,7 +14,7 @@ from ...options import Count, Positive, Range
 from ...protocol import Evaluation, Exit, Step, observe_all
 from ...solver import Solver
 from ...task import Task
-from ..sampling import random_point
+from ..sampling import random_point, same_place
 from ..trust.subproblem import minimise_in_ball
 from .distribution import Distribution
 from .surrogate import Surrogate, coefficients, kendall_tau
@@ -141,7 +141,7 @@ class CMA(Solver):
     def _restart(self, state: CMAState, task: Task) -> bool:
         """Start again elsewhere with twice the population (Auger and Hansen, 2005), if that is allowed."""
         found = state.run_best
-        if found and found.feasible and all(_distinct(found, known, task) for known in state.minima):
+        if found and found.feasible and not any(same_place(found.x, m.x, task.scale) for m in state.minima):
             state.minima.append(found)
         if state.restarts >= self.max_restarts:
             return False
@@ -160,10 +160,6 @@ class CMA(Solver):
             "population": state.size,
             "sigma": state.distribution.spread,
         }
-
-
-def _distinct(first: Evaluation, second: Evaluation, task: Task) -> bool:
-    return bool(np.abs((first.x - second.x) / task.scale).max() > 1e-3)
 
 
 def _data(state: CMAState, evaluations: list[Evaluation]) -> tuple[Array, Array]:

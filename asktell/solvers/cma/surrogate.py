@@ -47,7 +47,7 @@ class Surrogate:
 
 
 def _least_squares(design: Array, values: Array) -> Array:
-    """By the normal equations and one refinement: the points are whitened, and this is far quicker than QR."""
+    """By the normal equations and one refinement, which suffices for whitened points and is quick."""
     norms = np.linalg.norm(design, axis=0) + 1e-300
     design = design / norms
     try:

@@ -95,6 +95,7 @@ class DFO(Solver):
             exit = yield from self._rebuild(state, task)
         elif (exit := self._ending(state, fit, task)) is None:
             if state.resolved:
+                state.spreads = [*state.spreads[-3:], fit.spread] if task.problem.noisy else []
                 fit.region.refine(self.final_radius)
             state.iterations += 1
             state.resolved = yield from iterate(fit, task)
@@ -115,9 +116,7 @@ class DFO(Solver):
                 return exits.SLOW
         if self.detect_unbounded and not task.bounded and _is_far_out(state, fit):
             return exits.UNBOUNDED
-        if not isinstance(level, bool) and np.ptp(fit.model.values[fit.model.used, 0]) <= level:
-            return exits.CONVERGED
-        return None
+        return exits.CONVERGED if level and _is_lost_in_noise(state, fit, level) else None
 
     def _rebuild(self, state: DFOState, task: Task) -> Step[Exit | None]:
         """Build a model from new points, closer in each time that the last one led nowhere."""
@@ -137,7 +136,7 @@ class DFO(Solver):
         if state.restarts >= self.max_restarts or failed >= self.max_failed_restarts:
             return exits.SETTLED
         state.restarts, state.failed_restarts = state.restarts + 1, failed
-        state.improved, state.resolved, state.slow_steps = False, False, 0
+        state.improved, state.resolved, state.slow_steps, state.spreads = False, False, 0, []
         yield from soft_restart(fit, self.initial_radius, self.restart_points, task)
         return None
 
@@ -168,3 +167,10 @@ class ConstrainedDFO(DFO):
 def _is_far_out(state: DFOState, fit: Fit) -> bool:
     distances = (fit.centre - state.origin) / state.sizes
     return bool(distances @ distances > UNBOUNDED_DISTANCE**2)
+
+
+def _is_lost_in_noise(state: DFOState, fit: Fit, level: bool | float) -> bool:
+    """The values lie within the stated noise, or drew no closer while the region shrank eightfold."""
+    if level is not True and fit.spread <= level:
+        return True
+    return len(state.spreads) == 4 and state.spreads[-1] > 0.5 * state.spreads[0]

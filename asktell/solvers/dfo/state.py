@@ -31,6 +31,7 @@ class DFOState:
     futile_rebuilds: int = 0  # since the last improvement
     restarts: int = 0
     failed_restarts: int = 0  # in a row
+    spreads: list[float] = field(default_factory=list)  # of the values, at the last resolutions, if noisy
     improved: bool = False  # since the last soft restart
 
     def note(self, found: Evaluation) -> None:

@@ -65,6 +65,12 @@ class Fit:
     def centre_merit(self) -> float:
         return self.merit(self.model.values[self.model.centre])
 
+    @property
+    def spread(self) -> float:
+        """The range of the objective over the model's points."""
+        values = self.model.values[:, 0][self.model.used].tolist()
+        return float(max(values) - min(values))
+
     def error_size(self, error: Array) -> float:
         return abs(float(error[0]))
 
@@ -152,11 +158,8 @@ class Fit:
 
     def is_outlier(self, outputs: Array) -> bool:
         """A value so far above the rest, such as a penalty for failure, would swamp what the model knows."""
-        centre, values = self.centre_merit, self.model.values
-        return bool(
-            outputs[0] > centre
-            and outputs[0] - centre > OUTLIER * (values[self.model.used].max() - centre) > 0
-        )
+        rise = outputs[0] - self.centre_merit
+        return bool(rise > 0 and rise > OUTLIER * self.spread > 0)
 
     def judge(self, error: Array, change: Array, hw: Array) -> None:
         """Compare the prediction with that of the model of least curvature, as at the end of section 6."""
@@ -172,7 +175,7 @@ class Fit:
             model.refit(forget=True)
             self.misled = 0
         offset = model.z[model.centre]
-        if not math.isfinite(model.hessian.sum() + model.gradient.sum()):
+        if not math.isfinite(model.change(offset)[0]):
             self.broken = True
         elif self.unshaped >= 1.5 * (task.n + 3) and not self.region.noisy:
             self.reshape(task)
@@ -182,6 +185,8 @@ class Fit:
 
     def reshape(self, task: Task) -> None:
         model, on_bound = self.model, (self.centre <= task.lower) | (self.centre >= task.upper)
+        if len(model.used) == task.n + 1:  # a linear model's curvature is rounding alone
+            return
         change, stretch = rounder_axes(model.axes, model.hessian[0], self.sizes, on_bound)
         model.transform(change)
         self.region.radius *= stretch

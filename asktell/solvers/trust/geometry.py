@@ -31,11 +31,10 @@ def slot_for(model: Model, step: Array, at: Lagrange, radius: float, improves: b
     free = int(model.used.argmin())
     if not model.used[free] and at.beta > 1e-2 * (step @ step) ** 2:
         return free
-    distances = model.squared_distances(step if improves else 0.0)
+    remoteness = np.maximum(model.squared_distances(step if improves else None) / radius**2, 1.0)
     sigma = model.denominators(at)
-    scores = sigma * np.maximum(distances / (radius * radius), 1.0) ** 3
+    scores = np.where(sigma > 1e-14 * sigma[sigma.argmax()], sigma * remoteness**3, 0.0)
     scores[model.centre] = 0
-    scores[sigma < 1e-14 * sigma.max()] = 0
     slot = int(scores.argmax())
     return slot if scores[slot] > (1e-10 if improves else 1) else None
 

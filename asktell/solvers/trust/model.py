@@ -8,7 +8,8 @@ base is the point that was the centre when the inverse was last computed afresh.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from copy import deepcopy
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -66,9 +67,7 @@ class Model:
 
     def scratch(self) -> Model:
         """A copy on which to plan points before their values are known."""
-        return replace(
-            self, **{name: v.copy() for name, v in vars(self).items() if isinstance(v, np.ndarray)}
-        )
+        return deepcopy(self)
 
     def step_to(self, x: Array) -> Array:
         return (x - self.x[self.centre]) @ self.coaxes.T
@@ -80,9 +79,10 @@ class Model:
         """The predicted change in each output."""
         return (self.gradient + 0.5 * (self.hessian @ step)) @ step
 
-    def squared_distances(self, step: Array | float = 0.0) -> Array:
-        offsets = self.z - (self.z[self.centre] + step)
-        return np.einsum("ij,ij->i", offsets, offsets) * self.used
+    def squared_distances(self, step: Array | None = None) -> Array:
+        """From the centre, or from the end of a step. Zero for a free slot."""
+        offsets = self.z - (self.z[self.centre] if step is None else self.z[self.centre] + step)
+        return np.add.reduce(offsets * offsets, 1) * self.used
 
     def lagrange(self, steps: Array) -> Lagrange:
         """By (4.11), which works with differences from the centre to avoid cancellation."""
@@ -92,7 +92,7 @@ class Model:
         hw = w @ self.inverse
         cross, square = steps @ centre, _dots(steps, steps)
         beta = cross**2 + square * (centre @ centre + 2 * cross + 0.5 * square) - _dots(w, hw)
-        hw[..., self.centre] += 1
+        hw.T[self.centre] += 1
         return Lagrange(hw, beta)
 
     def denominators(self, at: Lagrange) -> Array:
@@ -112,7 +112,8 @@ class Model:
         if self.used[slot]:
             pair = np.array([rest, self.inverse[slot]])
             alpha, tau, beta = pair[1, slot], at.hw[slot], max(beta, 0.0)
-            weights = np.array([[alpha, tau], [tau, -beta]]) / (alpha * beta + tau * tau)
+            sigma = alpha * beta + tau * tau
+            weights = np.array([[alpha / sigma, tau / sigma], [tau / sigma, -beta / sigma]])
             self.inverse += pair.T @ (weights @ pair)
         else:
             self.inverse += rest[:, None] * (rest / beta)
@@ -187,7 +188,7 @@ def _invert_conditions(z: Array) -> Array | None:
     lengths = np.sqrt((z * z).sum(1))
     unit = math.exp(np.log(lengths[lengths > 0]).mean()) if lengths.any() else 1.0
     z = z / unit
-    linear = np.column_stack([z, np.ones(count)])
+    linear = np.concatenate([z, np.ones((count, 1))], axis=1)
     system = np.zeros((count + n + 1, count + n + 1))
     system[:count, :count], system[:count, count:], system[count:, :count] = (
         0.5 * (z @ z.T) ** 2,

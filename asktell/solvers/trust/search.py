@@ -44,10 +44,7 @@ def try_step(fit: Fit, proposal: Proposal, task: Task) -> Step[float]:
     steps = rival_steps(fit, proposal, task)
     points = [step.x for step in steps]
     found = yield from observe_all(points + companions(fit, points, task))
-    tried = list(zip(steps, found, strict=False))
-    step, result = min(tried, key=lambda pair: fit.merit_of(pair[1]))
-    if not fit.merit_of(result) < fit.centre_merit:
-        step, result = min(tried, key=lambda pair: pair[0].length)
+    step, result = _telling_step(fit, list(zip(steps, found, strict=False)))
     ratio = (fit.centre_merit - fit.merit_of(result)) / step.gain
     if result.failed:
         fit.region.after_failure(step.length, task.n)
@@ -56,6 +53,11 @@ def try_step(fit: Fit, proposal: Proposal, task: Task) -> Step[float]:
     fit.setbacks = fit.setbacks + 1 if result.failed else 0
     _absorb_all(fit, found)
     return ratio
+
+
+def _telling_step(fit: Fit, tried: list[tuple[Proposal, Evaluation]]) -> tuple[Proposal, Evaluation]:
+    """The step that decides the next radius: the best, or the shortest if none gained."""
+    return min(tried, key=lambda pair: (min(fit.merit_of(pair[1]), fit.centre_merit), pair[0].length))
 
 
 def improve_geometry(fit: Fit, task: Task) -> Step[None]:

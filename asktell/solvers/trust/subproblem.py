@@ -22,29 +22,30 @@ class Limits(NamedTuple):
 def minimise_in_ball(gradient: Array, hessian: Array, radius: float) -> tuple[Array, float]:
     """The global minimiser and the least curvature, by the secular equation (Moré and Sorensen, 1983)."""
     eigenvalues, vectors, _ = dsyevd(hessian)
-    slopes = gradient @ vectors
-    least = float(eigenvalues[0])
-    if least > 0 and (newton := slopes / eigenvalues) @ newton <= radius * radius:
-        return -(vectors @ newton), least
-    size = float(max(np.abs(slopes).max() / radius, eigenvalues[-1], -least))
+    slopes, curvatures = (gradient @ vectors / radius).tolist(), eigenvalues.tolist()
+    size = max(math.hypot(*slopes), curvatures[-1], -curvatures[0])
     if not 0 < size < math.inf:
         return np.zeros_like(gradient), 0.0
-    return vectors @ _on_sphere(slopes / (size * radius), eigenvalues / size) * radius, least
+    return vectors @ _in_unit_ball(slopes, curvatures, size) * -radius, curvatures[0]
 
 
-def _on_sphere(slopes: Array, eigenvalues: Array) -> Array:
-    """Newton's method on 1/|s(λ)| = 1, which rises to the root from a λ that is too small."""
-    shifted = eigenvalues - min(eigenvalues[0], 0.0)
-    shifted += max(float((np.abs(slopes) - shifted).max()), 1e-15)
+def _in_unit_ball(slopes: list[float], curvatures: list[float], size: float) -> list[float]:
+    """Minus the minimiser of a diagonal quadratic. Plain floats are quicker than arrays at these sizes.
+
+    Newton's method on 1/|s(λ)| = 1 rises to the root from a shift λ that is too small.
+    """
+    lifted = [(curvature - min(curvatures[0], 0.0)) / size for curvature in curvatures]
+    slopes = [slope / size for slope in slopes]
+    shift = max(1e-30, *(abs(slope) - bend for slope, bend in zip(slopes, lifted, strict=True)))
     for _ in range(30):
-        step = slopes / shifted
-        length = math.sqrt(step @ step)
-        if length <= 1.01:
+        step = [slope / (bend + shift) for slope, bend in zip(slopes, lifted, strict=True)]
+        if not (length := math.hypot(*step)) > 1.01:
             break
-        shifted += (length - 1) * length * length / float((step / shifted) @ step)
-    if length < 0.99 and eigenvalues[0] < 0:  # the hard case: no slope along the most negative curvature
+        rate = sum([part * part / (bend + shift) for part, bend in zip(step, lifted, strict=True)])
+        shift += (length - 1) * length * length / rate
+    if length < 0.99 and curvatures[0] < 0:  # the hard case: no slope along the most negative curvature
         step[0] = math.copysign(math.sqrt(1 - length**2 + step[0] ** 2), step[0])
-    return step / -max(length, 1.0)
+    return [part / length for part in step] if length > 1 else step
 
 
 def minimise_within(

@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+
+from asktell import Auto, Problem, Study
+from tests.least_squares import rosenbrock
+from tests.problems import bowl, run
+
+
+def solve(fun, problem, method="auto", workers=1, **limits):
+    return run(Study(problem, method, seed=1, workers=workers, **limits), fun, workers)
+
+
+def rastrigin(x):
+    return float(np.sum((x - 1.3) ** 2 + 10 * (1 - np.cos(2 * np.pi * (x - 1.3)))))
+
+
+def test_one_valley_ends_the_study_early_and_a_larger_budget_reopens_it():
+    study = solve(bowl, Problem([(-2, 3)] * 3))
+    result = study.result()
+    assert (result.status, result.success, len(result.minima)) == ("converged", True, 1)
+    assert result.fun < 1e-20 and result.nfev < 120
+    study.extend(max_evals=1000)
+    assert run(study, bowl).nfev > result.nfev
+
+
+def test_confirmations_decides_when_it_ends():
+    def searches(count):
+        return solve(bowl, Problem([(-2, 3)] * 2), Auto(confirmations=count), max_evals=300).result()
+
+    assert [searches(count).stats["local_searches"] for count in (1, 3)] == [2, 4]
+    assert (searches(None).nfev, searches(None).success) == (300, True)
+
+
+def test_the_scan_solves_a_separable_rugged_function():
+    result = solve(rastrigin, Problem([(-5, 5)] * 5), target=1e-6, max_evals=1500).result()
+    assert result.status == "target" and result.stats["scan_evaluations"] > 50
+
+
+def test_the_evolution_strategy_takes_over_on_a_staircase():
+    def stairs(x):
+        return float(np.sum(np.floor(np.abs(np.cumsum(x - 1.7)) * 8) ** 2))
+
+    result = solve(stairs, Problem([(-5, 5)] * 5), target=0, max_evals=1500).result()
+    assert result.status == "target"
+
+
+def test_distinct_minima_are_listed_best_first():
+    result = solve(lambda x: (x[0] ** 2 - 1) ** 2 + 0.01 * x[0], Problem([(-2, 2)], [1.2])).result()
+    assert [round(found.x[0]) for found in result.minima] == [-1, 1]
+
+
+def hock_schittkowski_71(x):
+    return x[0] * x[3] * x[:3].sum() + x[2], [x.prod(), x @ x]
+
+
+@pytest.mark.parametrize("workers", [1, 4])
+@pytest.mark.parametrize("unit", [1, 1e5])
+def test_models_of_the_constraints_need_few_evaluations(unit, workers):
+    def scaled(x):
+        value, constraints = hock_schittkowski_71(x / [1, unit, 1 / unit, 1])
+        return value / unit, np.multiply(constraints, [unit, 1])
+
+    units = np.array([1, unit, 1 / unit, 1])
+    problem = Problem(np.outer(units, [1, 5]), units * [1, 5, 5, 1], [(25 * unit, None), (40, 40)])
+    result = solve(scaled, problem, workers=workers, target=17.01402 / unit).result()
+    assert result.status == "target" and result.nfev < 70 * workers
+
+
+def test_a_limit_without_tolerance_is_met_exactly():
+    problem = Problem([(-2, 2)] * 2, constraints=[(None, 1)], constraint_tol=0)
+    result = solve(lambda x: (x.sum(), [x @ x]), problem, max_evals=150).result()
+    assert result.constraints[0] <= 1 and result.fun == pytest.approx(-(2**0.5), abs=1e-7)
+
+
+def test_contradictory_constraints_give_the_least_infeasible_point():
+    problem = Problem([(-2, 2)] * 2, constraints=[(None, 1), (1.5, None)])
+    result = solve(lambda x: (x[1], [x @ x, x[0]]), problem, max_evals=200).result()
+    assert not result.success and not result.feasible and not result.minima
+    np.testing.assert_allclose(result.x, [1, 0], atol=0.2)
+
+
+def test_a_tiny_budget_still_leaves_room_for_steps():
+    study = solve(bowl, Problem(None, np.full(20, 2.0)), max_evals=35)
+    assert study.result().fun < 0.2 * bowl(study.problem.x0)
+
+
+def test_it_starts_from_the_best_added_point():
+    study = Study(Problem([(-5, 5)] * 2), seed=1)
+    study.add([1.1, 1.2], rosenbrock(np.array([1.1, 1.2])))
+    assert all((trial.x == [1.1, 1.2]).sum() == 1 for trial in study.ask(4))
+
+
+def test_an_unbounded_problem_is_reported():
+    assert solve(np.sum, Problem(None, [1, 1])).result().status == "unbounded"
+
+
+def test_many_workers_run_several_searches_side_by_side():
+    study, sizes = Study(Problem([(-5, 5)] * 2), seed=1, workers=32, max_evals=1600), []
+    while study.nfev < 600 and not study.done:
+        trials = study.ask(32)
+        study.tell_many((trial.id, rastrigin(trial.x)) for trial in trials)
+        sizes.append(len(trials))
+    assert np.mean(sizes) > 22
