@@ -85,6 +85,7 @@ DFO: dict[str, Keyword] = {
 }
 
 _WEIGHT_RULES = {"INITIAL": "initial", "MAXIMUM": "maximum", "RANDOMIZED": "random"}
+_NAG_WEIGHTS = {"method.inertia.minimum": 0.1, "method.inertia.maximum": 1.0}
 _MINIMISERS = {
     "OFF": None,
     "E04CBF": "nelder-mead",
@@ -174,8 +175,8 @@ def reconcile(found: Meaning) -> Meaning:
         found["unused.DFO Noise Level"] = "it needs DFO Noisy Problem = YES"
     if (threads := found.pop("subswarms", None)) is not None:  # NAG's subswarm keeps to a cube of one size
         found |= {"method.subswarm.adaptive": False} if threads > 0 else {"method.subswarm.particles": 0}
-    if "method.inertia.initial" in found or "method.inertia.minimum" in found:  # they rely on NAG's defaults
-        found = {"method.inertia.maximum": 1.0, "method.inertia.reset": "maximum"} | found
+    if found.keys() & {*_NAG_WEIGHTS, "method.inertia.initial"}:  # one may be valid only beside these
+        found = _NAG_WEIGHTS | {"method.inertia.reset": "maximum"} | found
     return _without_idle_local_options({path: value for path, value in found.items() if value is not None})
 
 

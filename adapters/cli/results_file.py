@@ -85,22 +85,21 @@ def gather(sources: list[str], problem: Problem, decimal: str | None) -> list[Ro
     rows = []
     for source in sources or ["-"]:
         with located(name := "standard input" if source == "-" else source):
-            piped = source == "-"
-            text = (
-                read_stream(sys.stdin.buffer, MAX_MEGABYTES)
-                if piped
-                else read_text(Path(source), MAX_MEGABYTES)
-            )
-            rows += parse_results(text, columns, mark, name)
+            rows += parse_results(_read(source), columns, mark, name)
     return rows
+
+
+def _read(source: str) -> str:
+    if source == "-":
+        return read_stream(sys.stdin.buffer, MAX_MEGABYTES)
+    return read_text(Path(source), MAX_MEGABYTES)
 
 
 def _from_arguments(arguments: list[str], columns: Columns, mark: str | None) -> Row:
     cells: dict[str, str] = {}
     for argument in arguments:
-        heading, _, cell = (
-            argument.partition("=") if argument.startswith("error=") else argument.rpartition("=")
-        )
+        is_reason = argument.startswith("error=")  # a reason may hold "=", and so may a name
+        heading, _, cell = argument.partition("=") if is_reason else argument.rpartition("=")
         name = columns.find([heading])[0] or heading
         if name not in (*columns.names, "error"):
             raise misspelt("column", heading, [*columns.names, "error"])

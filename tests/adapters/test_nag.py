@@ -1,11 +1,11 @@
 import warnings
 
 import pytest
-from asktell.adapters.nag import read_nag_options
 from asktell.adapters.nag_keywords import BY_METHOD, COMMON
 from asktell.adapters.nag_values import Choice
 
 from asktell import DFO, MCS, AsktellWarning, Problem, Study, UsageError
+from asktell.adapters import read_nag_options
 
 # Each keyword of the manuals, with a value that it may take.
 SHARED = """Infinite Bound Size = 1.0E20; Monitoring File = -1; Monitoring Level = 4; Print File = 6;
@@ -186,3 +186,9 @@ def test_a_radius_comes_with_a_word_on_its_units(tmp_path):
     (path := tmp_path / "nag.opt").write_text("DFO Starting Trust Region = 0.5")
     with pytest.warns(AsktellWarning, match="relative to each variable's size"):
         assert read_nag_options(path).method.initial_radius == 0.5
+
+
+@pytest.mark.parametrize(("line", "limits"), [("Maximum = 0.2", (0.1, 0.2)), ("Initial = 0.95", (0.1, 1))])
+def test_a_weight_is_judged_beside_nags_defaults(read, line, limits):
+    inertia = read(f"Weight {line}").method.inertia
+    assert (inertia.minimum, inertia.maximum) == limits
