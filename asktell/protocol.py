@@ -169,16 +169,3 @@ def _take_ready(waiting: dict[int, Wait], arrived: dict[int, Evaluation]) -> dic
     for index in replies:
         del waiting[index]
     return replies
-
-
-def recorded(step: Step[T], into: list[int]) -> Step[T]:
-    """Run a generator and append the id of each point that it submits to `into`."""
-    reply = None
-    while True:
-        try:
-            message = step.send(reply)
-        except StopIteration as end:
-            return end.value
-        reply = yield message
-        if isinstance(message, Submit):
-            into.extend(reply)
