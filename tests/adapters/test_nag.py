@@ -1,3 +1,4 @@
+import re
 import warnings
 
 import pytest
@@ -6,6 +7,7 @@ from asktell.adapters.nag_values import Choice
 
 from asktell import DFO, MCS, AsktellWarning, Problem, Study, UsageError
 from asktell.adapters import read_nag_options
+from tests.pages import ROOT
 
 # Each keyword of the manuals, with a value that it may take.
 SHARED = """Infinite Bound Size = 1.0E20; Monitoring File = -1; Monitoring Level = 4; Print File = 6;
@@ -62,6 +64,13 @@ def read(tmp_path):
 def test_the_manuals_and_the_tables_have_the_same_keywords():
     listed = {line.partition("=")[0].strip() for text in MANUALS.values() for line in text.split(";")}
     assert listed | {"Defaults"} == {name for table in (COMMON, *BY_METHOD.values()) for name in table}
+
+
+def test_the_map_in_the_manual_has_a_row_for_every_keyword():
+    cells = re.findall(r"^\| (.+?) \|", (ROOT / "docs" / "nag.md").read_text(encoding="utf-8"), re.MULTILINE)
+    mapped = {name.strip() for cell in cells for name in re.split("[,;=]", cell)}
+    keywords = {name.removeprefix("MCS ") for table in (COMMON, *BY_METHOD.values()) for name in table}
+    assert keywords - mapped == set()
 
 
 @pytest.mark.parametrize("manual", MANUALS)
