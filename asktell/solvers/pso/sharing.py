@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import TypeVar
 
 from ...checks import Array
 from ...protocol import Evaluation, Step, Wait, wait
+from ..watch import answering
 from .swarm import Swarm
 
 T = TypeVar("T")
@@ -26,7 +26,7 @@ def beside(step: Step[T], swarm: Swarm) -> Step[T]:
         budget = task.remaining
         return (yield request)
 
-    return (yield from _answering(step, answer))
+    return (yield from answering(step, answer))
 
 
 def within_constraints(step: Step[T]) -> Step[T]:
@@ -36,7 +36,7 @@ def within_constraints(step: Step[T]) -> Step[T]:
         arrived = yield request
         return {id: found if found.feasible else _Refused(found) for id, found in arrived.items()}
 
-    return (yield from _answering(step, answer))
+    return (yield from answering(step, answer))
 
 
 class _Refused(Evaluation):
@@ -46,13 +46,3 @@ class _Refused(Evaluation):
     @property
     def x(self) -> Array:
         return self._x
-
-
-def _answering(step: Step[T], answer: Callable[[Wait], Step[dict[int, Evaluation]]]) -> Step[T]:
-    reply = None
-    while True:
-        try:
-            message = step.send(reply)
-        except StopIteration as end:
-            return end.value
-        reply = (yield from answer(message)) if isinstance(message, Wait) else (yield message)
