@@ -22,7 +22,11 @@ def per_evaluation(solve, n):
 
 
 def ours(x0, budget):
-    return run(Study(Problem(None, x0), "dfo", seed=1, max_evals=budget), rosen).nfev
+    study = Study(Problem(None, x0), "dfo", seed=1, max_evals=budget)
+    while not study.done:
+        for trial in study.ask():
+            study.tell(trial.id, rosen(trial.x))
+    return study.nfev
 
 
 def cobyqa(x0, budget):
@@ -40,16 +44,16 @@ def large_quadratic(n=100, active=30):
 
     result = run(Study(Problem([(-1, 1)] * n), "dfo", seed=1, max_evals=30_000, target=1e-6), fun).result()
     print(
-        f"quadratic, n = {n}, condition 1e4: from {fun(np.zeros(n)):.0f} to {result.fun:.1e} in {result.nfev} "
-        f"evaluations, with {(result.x[:active] == 1).sum()} of {active} active bounds found"
+        f"n = {n}, condition 1e4: from {fun(np.zeros(n)):.0f} to {result.fun:.1e} in {result.nfev} "
+        f"evaluations, on {(result.x[:active] == 1).sum()} of {active} active bounds"
     )
 
 
 def main():
     ours(np.ones(2), 20)  # so that no import is timed
     for n in (5, 20, 100):
-        turns = [(per_evaluation(ours, n), per_evaluation(cobyqa, n)) for _ in range(3)]
-        mine, theirs = np.min(turns, axis=0)
+        turns = [(per_evaluation(ours, n), per_evaluation(cobyqa, n)) for _ in range(max(3, 100 // n))]
+        mine, theirs = np.median(turns, axis=0)
         print(f"n = {n}: {mine * 1e3:.3f} ms against COBYQA's {theirs * 1e3:.2f} ms, 1/{theirs / mine:.1f}")
     sizes = [25, 50, 100, 200]
     times = [per_evaluation(ours, n) for n in sizes]

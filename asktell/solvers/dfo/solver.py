@@ -122,11 +122,8 @@ class DFO(Solver):
         """Build a model from new points, closer in each time that the last one led nowhere."""
         if state.fit is not None:
             state.radius = max(state.fit.region.radius, self.final_radius) * 0.1**state.futile_rebuilds
-            state.fit, state.rebuilds, state.futile_rebuilds = (
-                None,
-                state.rebuilds + 1,
-                state.futile_rebuilds + 1,
-            )
+            state.fit = None
+            state.rebuilds, state.futile_rebuilds = state.rebuilds + 1, state.futile_rebuilds + 1
         if state.futile_rebuilds > MOST_REBUILDS:
             return exits.CONVERGED if state.radius <= self.final_radius else exits.MODEL_FAILED
         return (yield from build_model(state, self.points, task))
@@ -166,7 +163,7 @@ class ConstrainedDFO(DFO):
 
 def _is_far_out(state: DFOState, fit: Fit) -> bool:
     distances = (fit.centre - state.origin) / state.sizes
-    return bool(distances @ distances > UNBOUNDED_DISTANCE**2)
+    return bool(distances.dot(distances) > UNBOUNDED_DISTANCE**2)
 
 
 def _is_lost_in_noise(state: DFOState, fit: Fit, level: bool | float) -> bool:

@@ -35,7 +35,8 @@ def build_model(state: DFOState, points: int | None, task: Task) -> Step[Exit | 
         return None
     x, n = state.best.x if state.best and (state.probes or state.rebuilds) else state.origin, task.n
     lengths = np.maximum(state.radius * state.sizes, SHORTEST * np.abs(x))
-    found = yield from _first_points(x, lengths, points or 2 * n + 1, task)
+    count = points or 2 * n + 1
+    found = yield from _first_points(x, lengths, count, task)
     if not found or (found[0].x != x).any():
         state.probes += 1
         return None if state.probes < 5 or state.best is None else exits.RESCUE_FAILED
@@ -49,14 +50,9 @@ def build_model(state: DFOState, points: int | None, task: Task) -> Step[Exit | 
     if model is None:
         state.rebuilds, state.futile_rebuilds = state.rebuilds + 1, state.futile_rebuilds + 1
         state.radius *= 0.1
-        return (
-            exits.RESCUE_FAILED if len(found) < (points or 2 * n + 1) and state.futile_rebuilds > 1 else None
-        )
+        return exits.RESCUE_FAILED if len(found) < count and state.futile_rebuilds > 1 else None
     region = Region(state.radius, state.radius, noisy=bool(task.problem.noisy))
-    state.fit, state.resolved = (
-        kind.begin(model, region, state.sizes.copy(), points or 2 * n + 1, task),
-        False,
-    )
+    state.fit, state.resolved = kind.begin(model, region, state.sizes.copy(), count, task), False
     return None
 
 

@@ -37,12 +37,8 @@ class ConstrainedFit(Fit):
 
     @classmethod
     def begin(cls, model: Model, region: Region, sizes: Array, fewest: int, task: Task) -> Fit:
-        lower, upper, tolerance = (
-            task.problem.constraint_lower,
-            task.problem.constraint_upper,
-            task.problem.constraint_tol,
-        )
-        slopes = _slopes(model, sizes)
+        problem, slopes = task.problem, _slopes(model, sizes)
+        lower, upper, tolerance = problem.constraint_lower, problem.constraint_upper, problem.constraint_tol
         margin = np.minimum(np.maximum(MARGIN * slopes - tolerance, 0), (upper - lower) / 2)
         return cls(
             model,
@@ -88,9 +84,8 @@ class ConstrainedFit(Fit):
     def is_worthwhile(self, proposal: Proposal) -> bool:
         """Even a short step is worth taking if it should remove most of a violation that matters."""
         here = self.model.values[self.model.centre]
-        matters = (
-            self._gaps(here) > self.tolerance
-        ).any() and proposal.length > 1e-4 * self.region.resolution
+        infeasible = (self._gaps(here) > self.tolerance).any()
+        matters = infeasible and proposal.length > 1e-4 * self.region.resolution
         restores = matters and self._violation(self._predict(proposal.step)) < 0.1 * self._violation(here)
         return bool(restores and proposal.gain > 0) or super().is_worthwhile(proposal)
 

@@ -92,7 +92,7 @@ class Fit:
             step, curvature = minimise_within(gradient, hessian, radius, limits, held)
             x = self.onto_bounds(model.point_at(step), radius, task)
         step = model.step_to(x)
-        return Proposal(x, step, math.sqrt(step @ step), -float(model.change(step)[0]), curvature)
+        return Proposal(x, step, math.sqrt(step.dot(step)), -float(model.change(step)[0]), curvature)
 
     def limits(self, radius: float, task: Task) -> Limits | None:
         """The bounds, and walls against failures; None if all are out of reach."""
@@ -158,13 +158,13 @@ class Fit:
 
     def is_outlier(self, outputs: Array) -> bool:
         """A value so far above the rest, such as a penalty for failure, would swamp what the model knows."""
-        rise = outputs[0] - self.centre_merit
-        return bool(rise > 0 and rise > OUTLIER * self.spread > 0)
+        rise = self.merit(outputs) - self.centre_merit
+        return rise > 0 and rise > OUTLIER * self.spread > 0
 
     def judge(self, error: Array, change: Array, hw: Array) -> None:
         """Compare the prediction with that of the model of least curvature, as at the end of section 6."""
         values, size = self.model.values, self.error_size(error)
-        plain = self.error_size(change - hw[: len(values)] @ (values - values[self.model.centre]))
+        plain = self.error_size(change - hw[: len(values)].dot(values - values[self.model.centre]))
         self.errors = [*self.errors[-2:], size]
         self.misled = self.misled + 1 if plain < 0.1 * size else 0
 
@@ -180,7 +180,7 @@ class Fit:
         elif self.unshaped >= 1.5 * (task.n + 3) and not self.region.noisy:
             self.reshape(task)
             self.unshaped, self.broken = 0, not model.refactorise()
-        elif offset @ offset > 1e3 * self.region.radius**2:  # section 7
+        elif offset.dot(offset) > 1e3 * self.region.radius**2:  # section 7
             self.broken = not model.refactorise()
 
     def reshape(self, task: Task) -> None:

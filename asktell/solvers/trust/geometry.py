@@ -29,7 +29,7 @@ def coordinate_pairs(n: int, count: int) -> list[tuple[int, int]]:
 def slot_for(model: Model, step: Array, at: Lagrange, radius: float, improves: bool) -> int | None:
     """A free slot if the point says something new of the curvature; else that of a far point (6.1)."""
     free = int(model.used.argmin())
-    if not model.used[free] and at.beta > 1e-2 * (step @ step) ** 2:
+    if not model.used[free] and at.beta > 1e-2 * step.dot(step) ** 2:
         return free
     remoteness = np.maximum(model.squared_distances(step if improves else None) / radius**2, 1.0)
     sigma = model.denominators(at)
@@ -49,16 +49,16 @@ def geometry_point(model: Model, slot: int, radius: float, task: Task, around: A
     origin = np.zeros(task.n) if around is None else around
     if model.used[slot]:
         column, lines = model.inverse[slot], model.z - centre
-        slope = column[slots:] + (column[:slots] * (model.z @ (centre + origin))) @ model.z
-        steepest = (np.abs(lines @ slope) / np.sqrt(model.squared_distances() + 1e-300) * model.used).argmax()
+        slope = column[slots:] + (column[:slots] * model.z.dot(centre + origin)).dot(model.z)
+        steepest = (np.abs(lines.dot(slope)) / np.sqrt(model.squared_distances() + 1e-300) * model.used).argmax()
         directions = np.array([slope, lines[slot], lines[steepest], task.rng.standard_normal(task.n)])
     else:
         directions = task.rng.standard_normal((8, task.n))
     directions *= radius / np.sqrt((directions * directions).sum(1, keepdims=True) + 1e-300)
     start = model.point_at(origin)
-    moves = np.concatenate([directions, -directions]) @ model.axes.T
+    moves = np.concatenate([directions, -directions]).dot(model.axes.T)
     moves = task.clip(start + moves) - start
-    steps = moves @ model.coaxes.T
+    steps = moves.dot(model.coaxes.T)
     shrink = radius / np.maximum(np.sqrt((steps * steps).sum(1, keepdims=True)), radius)
     at = model.lagrange(origin + shrink * steps)
     sigma = model.inverse[slot, slot] * at.beta + at.hw[:, slot] ** 2 if model.used[slot] else at.beta

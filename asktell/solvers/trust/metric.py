@@ -6,12 +6,15 @@ Broyden update does. In coordinates where the Hessian is nearly the identity it 
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
+from scipy.linalg.lapack import dsyevd
 
 from ...checks import Array
 
 DAMPING = 0.3  # the share of the curvature's logarithm that one change evens out, since the model is rough
-MOST_STRETCH = 10.0  # of one axis in one change
+MOST_STRETCH = math.log(10)  # of the logarithm of one axis, in one change
 MOST_ELONGATION = 1e6
 
 
@@ -21,16 +24,22 @@ def rounder_axes(axes: Array, hessian: Array, sizes: Array, on_bound: Array) -> 
     The longest new axis has length one in units of `sizes`. A variable on a bound gets an axis of its own,
     since a slanted region would leave only a thin wedge inside the bounds.
     """
-    curvatures, directions = np.linalg.eigh(hessian)
-    logs = np.log(np.maximum(np.abs(curvatures), 1e-12 * np.abs(curvatures).max() + 1e-300))
-    logs = np.clip(-0.5 * DAMPING * (logs - logs.mean()), -np.log(MOST_STRETCH), np.log(MOST_STRETCH))
-    stretched = (axes / sizes[:, None]) @ (directions * np.exp(logs - logs.mean()))
+    curvatures, directions, _ = dsyevd(hessian)
+    stretched = (axes / sizes[:, None]) @ (directions * _stretches(curvatures.tolist()))
     if on_bound.any():
         stretched = _decoupled(stretched, on_bound)
     turn, lengths, _ = np.linalg.svd(stretched)
     new = turn * np.maximum(lengths / lengths[0], 1 / MOST_ELONGATION) * sizes[:, None]
     change = np.linalg.solve(axes, new)
     return change, float(np.exp(-np.linalg.slogdet(change)[1] / len(sizes)))
+
+
+def _stretches(curvatures: list[float]) -> list[float]:
+    """A factor for each principal axis, the larger the flatter it is."""
+    floor = 1e-12 * max(map(abs, curvatures)) + 1e-300
+    logs = [math.log(max(abs(curvature), floor)) for curvature in curvatures]
+    mean = sum(logs) / len(logs)
+    return [math.exp(min(max(0.5 * DAMPING * (mean - log), -MOST_STRETCH), MOST_STRETCH)) for log in logs]
 
 
 def _decoupled(axes: Array, on_bound: Array) -> Array:

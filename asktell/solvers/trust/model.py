@@ -3,6 +3,8 @@
 The freedom that the points leave is taken up by the least change to the Hessian in the Frobenius norm.
 That norm, and the trust region, are measured in coordinates z with x = base + axes @ z, where the
 base is the point that was the centre when the inverse was last computed afresh.
+
+What runs for every point uses `dot`, which on small arrays takes half the time of `@`.
 """
 
 from __future__ import annotations
@@ -70,14 +72,14 @@ class Model:
         return deepcopy(self)
 
     def step_to(self, x: Array) -> Array:
-        return (x - self.x[self.centre]) @ self.coaxes.T
+        return (x - self.x[self.centre]).dot(self.coaxes.T)
 
     def point_at(self, step: Array) -> Array:
-        return self.x[self.centre] + step @ self.axes.T
+        return self.x[self.centre] + step.dot(self.axes.T)
 
     def change(self, step: Array) -> Array:
         """The predicted change in each output."""
-        return (self.gradient + 0.5 * (self.hessian @ step)) @ step
+        return (self.gradient + 0.5 * self.hessian.dot(step)).dot(step)
 
     def squared_distances(self, step: Array | None = None) -> Array:
         """From the centre, or from the end of a step. Zero for a free slot."""
@@ -87,11 +89,11 @@ class Model:
     def lagrange(self, steps: Array) -> Lagrange:
         """By (4.11), which works with differences from the centre to avoid cancellation."""
         centre = self.z[self.centre]
-        along = steps @ self.z.T
-        w = np.concatenate([along * (0.5 * along + self.z @ centre), steps], axis=-1)
-        hw = w @ self.inverse
-        cross, square = steps @ centre, _dots(steps, steps)
-        beta = cross**2 + square * (centre @ centre + 2 * cross + 0.5 * square) - _dots(w, hw)
+        along = steps.dot(self.z.T)
+        w = np.concatenate([along * (0.5 * along + self.z.dot(centre)), steps], axis=-1)
+        hw = w.dot(self.inverse)
+        cross, square = steps.dot(centre), _dots(steps, steps)
+        beta = cross**2 + square * (centre.dot(centre) + 2 * cross + 0.5 * square) - _dots(w, hw)
         hw.T[self.centre] += 1
         return Lagrange(hw, beta)
 
@@ -102,8 +104,8 @@ class Model:
 
     def is_spoilt(self, step: Array, at: Lagrange) -> bool:
         """Lagrange functions reproduce linear functions, unless rounding has built up in the inverse."""
-        error = at.hw[: len(self.used)] @ (self.z - self.z[self.centre]) - step
-        return not error @ error <= ROUNDING**2 * (step @ step)
+        error = at.hw[: len(self.used)].dot(self.z - self.z[self.centre]) - step
+        return not error.dot(error) <= ROUNDING**2 * step.dot(step)
 
     def place(self, slot: int, x: Array, step: Array, at: Lagrange) -> None:
         """Put a point in a slot other than the centre's, and update the inverse by (4.9)."""
@@ -114,9 +116,9 @@ class Model:
             alpha, tau, beta = pair[1, slot], at.hw[slot], max(beta, 0.0)
             sigma = alpha * beta + tau * tau
             weights = np.array([[alpha / sigma, tau / sigma], [tau / sigma, -beta / sigma]])
-            self.inverse += pair.T @ (weights @ pair)
+            self.inverse += pair.T.dot(weights.dot(pair))
         else:
-            self.inverse += rest[:, None] * (rest / beta)
+            self.inverse += rest[:, None].dot(rest[None] / beta)
         self.used[slot], self.x[slot], self.z[slot] = True, x, self.z[self.centre] + step
         self.updates += 1
 
@@ -124,25 +126,25 @@ class Model:
         """Add `error` times the slot's Lagrange function, so that the models interpolate there (4.1)."""
         self.values[slot] = values
         column, slots = self.inverse[slot], len(self.used)
-        curvature = (self.z.T * column[:slots]) @ self.z
-        self.gradient += error[:, None] * (column[slots:] + curvature @ self.z[self.centre])
+        curvature = (self.z.T * column[:slots]).dot(self.z)
+        self.gradient += error[:, None] * (column[slots:] + curvature.dot(self.z[self.centre]))
         self.hessian += error[:, None, None] * curvature
 
     def can_remove(self, slot: int) -> bool:
         """Whether the other points still span the space well: α of (4.10) is zero if they do not."""
         offset = self.z[slot] - self.z[self.centre]
-        return bool(self.inverse[slot, slot] * (offset @ offset) ** 2 > 1e-2)
+        return bool(self.inverse[slot, slot] * offset.dot(offset) ** 2 > 1e-2)
 
     def remove(self, slot: int) -> None:
         """Forget a point. The models stay as they are, and so keep the curvature that it gave."""
-        column = self.inverse[slot].copy()
-        self.inverse -= column[:, None] * (column / column[slot])
+        column = self.inverse[slot]
+        self.inverse -= column[:, None].dot(column[None] / column[slot])
         self.inverse[slot] = self.inverse[:, slot] = 0
         self.used[slot] = self.x[slot] = self.z[slot] = self.values[slot] = 0
         self.updates += 1
 
     def move_centre(self, slot: int) -> None:
-        self.gradient += self.hessian @ (self.z[slot] - self.z[self.centre])
+        self.gradient += self.hessian.dot(self.z[slot] - self.z[self.centre])
         self.centre = slot
 
     def transform(self, change: Array) -> None:
@@ -170,16 +172,15 @@ class Model:
             self.gradient, self.hessian = np.zeros_like(self.gradient), np.zeros_like(self.hessian)
         slots, steps = len(self.used), self.z - self.z[self.centre]
         predicted = ((self.gradient[:, None] + 0.5 * (steps @ self.hessian)) * steps).sum(-1)
-        weights = (((self.values - self.values[self.centre]).T - predicted) * self.used) @ self.inverse[
-            :slots
-        ]
+        errors = ((self.values - self.values[self.centre]).T - predicted) * self.used
+        weights = errors @ self.inverse[:slots]
         curvature = (self.z.T * weights[:, None, :slots]) @ self.z
         self.gradient += weights[:, slots:] + curvature @ self.z[self.centre]
         self.hessian += curvature
 
 
 def _dots(first: Array, second: Array) -> Array:
-    return first @ second if first.ndim == 1 else (first * second).sum(1)
+    return first.dot(second) if first.ndim == 1 else np.add.reduce(first * second, 1)
 
 
 def _invert_conditions(z: Array) -> Array | None:
@@ -190,11 +191,8 @@ def _invert_conditions(z: Array) -> Array | None:
     z = z / unit
     linear = np.concatenate([z, np.ones((count, 1))], axis=1)
     system = np.zeros((count + n + 1, count + n + 1))
-    system[:count, :count], system[:count, count:], system[count:, :count] = (
-        0.5 * (z @ z.T) ** 2,
-        linear,
-        linear.T,
-    )
+    system[:count, :count] = 0.5 * (z @ z.T) ** 2
+    system[:count, count:], system[count:, :count] = linear, linear.T
     balance = np.concatenate([1 / np.maximum(lengths / unit, 1) ** 2, np.ones(n + 1)])
     system *= balance * balance[:, None]
     try:

@@ -44,7 +44,7 @@ def try_step(fit: Fit, proposal: Proposal, task: Task) -> Step[float]:
     steps = rival_steps(fit, proposal, task)
     points = [step.x for step in steps]
     found = yield from observe_all(points + companions(fit, points, task))
-    step, result = _telling_step(fit, list(zip(steps, found, strict=False)))
+    step, result = _telling_step(fit, steps, found) if len(steps) > 1 else (proposal, found[0])
     ratio = (fit.centre_merit - fit.merit_of(result)) / step.gain
     if result.failed:
         fit.region.after_failure(step.length, task.n)
@@ -55,8 +55,9 @@ def try_step(fit: Fit, proposal: Proposal, task: Task) -> Step[float]:
     return ratio
 
 
-def _telling_step(fit: Fit, tried: list[tuple[Proposal, Evaluation]]) -> tuple[Proposal, Evaluation]:
+def _telling_step(fit: Fit, steps: list[Proposal], found: list[Evaluation]) -> tuple[Proposal, Evaluation]:
     """The step that decides the next radius: the best, or the shortest if none gained."""
+    tried = zip(steps, found, strict=False)
     return min(tried, key=lambda pair: (min(fit.merit_of(pair[1]), fit.centre_merit), pair[0].length))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from operator import sub
 from typing import NamedTuple
 
 import numpy as np
@@ -22,11 +23,11 @@ class Limits(NamedTuple):
 def minimise_in_ball(gradient: Array, hessian: Array, radius: float) -> tuple[Array, float]:
     """The global minimiser and the least curvature, by the secular equation (Moré and Sorensen, 1983)."""
     eigenvalues, vectors, _ = dsyevd(hessian)
-    slopes, curvatures = (gradient @ vectors / radius).tolist(), eigenvalues.tolist()
+    slopes, curvatures = (gradient.dot(vectors) / radius).tolist(), eigenvalues.tolist()
     size = max(math.hypot(*slopes), curvatures[-1], -curvatures[0])
     if not 0 < size < math.inf:
         return np.zeros_like(gradient), 0.0
-    return vectors @ _in_unit_ball(slopes, curvatures, size) * -radius, curvatures[0]
+    return vectors.dot(_in_unit_ball(slopes, curvatures, size)) * -radius, curvatures[0]
 
 
 def _in_unit_ball(slopes: list[float], curvatures: list[float], size: float) -> list[float]:
@@ -34,9 +35,10 @@ def _in_unit_ball(slopes: list[float], curvatures: list[float], size: float) -> 
 
     Newton's method on 1/|s(λ)| = 1 rises to the root from a shift λ that is too small.
     """
-    lifted = [(curvature - min(curvatures[0], 0.0)) / size for curvature in curvatures]
+    least = min(curvatures[0], 0.0)
+    lifted = [(curvature - least) / size for curvature in curvatures]
     slopes = [slope / size for slope in slopes]
-    shift = max(1e-30, *(abs(slope) - bend for slope, bend in zip(slopes, lifted, strict=True)))
+    shift = max(1e-30, *map(sub, map(abs, slopes), lifted))
     for _ in range(30):
         step = [slope / (bend + shift) for slope, bend in zip(slopes, lifted, strict=True)]
         if not (length := math.hypot(*step)) > 1.01:
