@@ -52,9 +52,8 @@ def as_wait(wait: Any) -> float:
 
 
 def as_count(count: Any) -> int:
-    if (type(count) is int or (isinstance(count, Integral) and not isinstance(count, bool))) and int(
-        count
-    ) >= 0:
+    is_whole = type(count) is int or (isinstance(count, Integral) and not isinstance(count, bool))
+    if is_whole and count >= 0:
         return int(count)
     raise UsageError(f"ask needs a whole number of trials, not {brief(count)}")
 

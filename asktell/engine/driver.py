@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..checks import Array
 from ..errors import AsktellError, SolverError, UsageError, brief
 from ..protocol import Exit, Pause, Step, Submit, Wait, evaluate
 from ..solver import Solver
@@ -167,10 +168,7 @@ class Driver:
 
     def _keys(self, request: Submit) -> bytes:
         points, (lower, upper) = np.asarray(request.points, dtype=float), self._bounds
-        is_finite = (
-            isfinite(np.vdot(points, points)) or np.isfinite(points).all()
-        )  # the first test is quicker
-        if points.shape[1:] != self.task.free.shape or not is_finite:
+        if points.shape[1:] != self.task.free.shape or not _is_finite(points.ravel()):
             raise SolverError(f"a point must be {self.task.n} finite numbers, not {brief(points)}")
         if points.shape[1] < lower.size:
             points = self.task.user_point(points)
@@ -179,6 +177,11 @@ class Driver:
     def _cutoffs(self, request: Submit) -> list[float | None]:
         cutoffs = self.task.user_value(np.asarray(request.cutoffs, dtype=float).reshape(len(request.points)))
         return [cutoff if -inf < cutoff < inf else None for cutoff in cutoffs.tolist()]
+
+
+def _is_finite(numbers: Array) -> bool:
+    """The first test is much the quicker, but can overflow."""
+    return isfinite(numbers.dot(numbers)) or bool(np.isfinite(numbers).all())
 
 
 def _evaluate_only_point() -> Step[Exit]:

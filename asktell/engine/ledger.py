@@ -31,20 +31,9 @@ class Entry(Evaluation):
     """An evaluation with its bookkeeping. Slots make a long study smaller, and faster to run and to open."""
 
     __slots__ = (
-        *(
-            "id",
-            "key",
-            "_free",
-            "_x",
-            "cutoff",
-            "wants_gradient",
-            "asked",
-            "told",
-            "elapsed",
-            "time",
-            "error",
-        ),
-        *("reported", "value", "constraints", "violation", "feasible", "failed", "gradient", "jacobian"),
+        *("id", "key", "_free", "_x", "cutoff", "wants_gradient"),
+        *("asked", "told", "elapsed", "time", "error", "reported"),
+        *("value", "constraints", "violation", "feasible", "failed", "gradient", "jacobian"),
     )
 
     def __init__(

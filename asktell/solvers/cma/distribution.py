@@ -97,16 +97,13 @@ class Distribution:
         self.covariance_path += push * (z_mean @ self.root) - c_c * self.covariance_path
         active = np.where(weights < 0, weights * n / np.maximum((z * z).sum(1), 1e-12), weights)
         self.covariance *= 1 + c_1 * (not steady) * c_c * (2 - c_c) - c_1 - c_mu * weights.sum()
-        self.covariance += (
-            c_1 * np.outer(self.covariance_path, self.covariance_path) + c_mu * (y.T * active) @ y
-        )
+        self.covariance += c_1 * np.outer(self.covariance_path, self.covariance_path)  # rank one
+        self.covariance += c_mu * (y.T * active) @ y  # rank μ
         self._decompose()
 
     def _decompose(self) -> None:
         variances, axes = np.linalg.eigh(self.covariance)
         variances = np.maximum(variances, variances[-1] / MAX_CONDITION)
         self.covariance = (axes * variances) @ axes.T
-        self.root, self.inverse_root = (
-            (axes * np.sqrt(variances)) @ axes.T,
-            (axes / np.sqrt(variances)) @ axes.T,
-        )
+        self.root = (axes * np.sqrt(variances)) @ axes.T
+        self.inverse_root = (axes / np.sqrt(variances)) @ axes.T

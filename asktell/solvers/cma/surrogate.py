@@ -26,14 +26,10 @@ class Surrogate:
     def fit(cls, z: Array, values: Array) -> Surrogate:
         """The richest model that the best three quarters of the data support, weighted towards the best."""
         n = z.shape[1]
-        terms = max(
-            size for size in (n + 1, 2 * n + 1, coefficients(n)) if size == n + 1 or len(z) >= 1.1 * size
-        )
+        terms = max((size for size in (2 * n + 1, coefficients(n)) if len(z) >= 1.1 * size), default=n + 1)
         order = values.argsort(kind="stable")[: max(int(0.75 * len(z)), int(1.1 * terms) + 1)]
         z, values = z[order], values[order] - values[order[0]]
-        rows, columns = (
-            np.concatenate([np.arange(n), index])[: terms - n - 1] for index in np.triu_indices(n, 1)
-        )
+        rows, columns = np.hstack([np.diag_indices(n), np.triu_indices(n, 1)])[:, : terms - n - 1]
         weights = np.linspace(20, 1, len(z))
         design = np.column_stack([np.ones(len(z)), z, z[:, rows] * z[:, columns]]) * weights[:, None]
         solution = _least_squares(design, weights * values / (values[-1] or 1.0))

@@ -93,9 +93,8 @@ def _searched_list(size: int, task: Task) -> Step[InitList]:
         yield from together(search_whole_axis(line, most, width) for line in group)
         best = min((line.best for line in group), key=lambda point: point.value)
         lines += group
-    start = (
-        np.array([line.best.x[axis] for axis, line in enumerate(lines)]) if task.x0 is None else task.start
-    )
+    lowest = np.array([line.best.x[axis] for axis, line in enumerate(lines)])
+    start = lowest if task.x0 is None else task.start
     rows = [{start.item(axis), *_landmarks(line, axis, size)} for axis, line in enumerate(lines)]
     return InitList([sorted(row) for row in rows], start)
 

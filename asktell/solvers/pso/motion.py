@@ -71,11 +71,8 @@ class Motion:
         lengths = (1 - JITTER) * (chance[:, 2] - 0.5) / (np.abs(lines).max(axis=1) + TINY)
         offsets = lengths[:, None] * lines + JITTER * (chance[:, 3:] - 0.5)
         particles.positions[rows] = self.task.clip(leader.x + edge * offsets)
-        if (
-            state.nearby
-            and state.size in rows
-            and (x := pilot_position(leader, state.nearby, self.task)) is not None
-        ):
+        has_pilot = state.nearby and state.size in rows
+        if has_pilot and (x := pilot_position(leader, state.nearby, self.task)) is not None:
             particles.positions[state.size] = x
 
     def distances(self, points: Array, to: Array) -> Array:
