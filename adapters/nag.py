@@ -123,9 +123,8 @@ def _in_force(lines: Iterator[Line]) -> list[Line]:
     """The lines that no later one resets, in the file's order."""
     kept, reset = [], set()
     for line in takewhile(lambda line: line.keyword != "Defaults", reversed(list(lines))):
-        name = re.sub(
-            "^MCS | Major| Value$(?<=Objective Value)", "", line.keyword
-        )  # synonyms reset each other
+        # Synonyms reset each other.
+        name = re.sub("^MCS | Major| Value$(?<=Objective Value)", "", line.keyword)
         if folded(line.value) == "default":
             reset.add(name)
         elif name not in reset:

@@ -11,8 +11,8 @@ from .scan import ScanState
 
 OPENING = 40  # times n+1: the evaluations that the first search has to itself, unless x0 is given
 FRESH = 10  # times n+1: for how many of its evaluations a kind that set the best value is favoured
-FAVOUR = 4
-SECOND_OPINIONS = 3  # restarts that go first while no search has ended anywhere else
+FAVOUR = 4  # the factor on its share meanwhile
+SECOND_OPINIONS = 3  # restarts that are favoured while no search has ended anywhere else
 HOPS = 0.3  # the share of restarts that stay beside the best point
 
 
@@ -47,7 +47,8 @@ def choose_runs(state: AutoState, lanes: int, task: Task) -> list[Run]:
     if not state.clocks and state.best is not None and (lanes > 1 or not _is_opening(state, task)):
         state.clocks = dict.fromkeys(_shares(task), 0.0)
     kinds = sorted(state.clocks, key=state.clocks.__getitem__)
-    if _is_opening(state, task) or (not state.dissenting and 0 < state.agreeing <= SECOND_OPINIONS):
+    trusted = task.x0 is not None or state.agreeing > 1
+    if _is_opening(state, task) or (trusted and _wants_second_opinion(state)):
         kinds.sort(key=lambda kind: kind != "local")
     chosen: list[Run] = []
     for kind in [*kinds, *["local"] * lanes][:lanes]:
@@ -58,20 +59,23 @@ def choose_runs(state: AutoState, lanes: int, task: Task) -> list[Run]:
 
 def charge(state: AutoState, run: Run, cost: int, task: Task) -> None:
     if run.kind in state.clocks:
-        fresh = run.kind == state.leader and state.spent.get(run.kind, 0) - state.led_at < FRESH * (
-            task.n + 1
-        )
-        favoured = fresh and not (isinstance(run, LocalRun) and run.is_narrow)
+        since_lead = state.spent.get(run.kind, 0) - state.led_at
+        favoured = run.kind == state.leader and since_lead < FRESH * (task.n + 1)
+        if isinstance(run, LocalRun):
+            favoured = (favoured and not run.is_narrow) or _wants_second_opinion(state)
         state.clocks[run.kind] += max(cost, 1) / (_shares(task)[run.kind] * (FAVOUR if favoured else 1))
+
+
+def _wants_second_opinion(state: AutoState) -> bool:
+    return not state.dissenting and 0 < state.agreeing <= SECOND_OPINIONS
 
 
 def _shares(task: Task) -> dict[str, float]:
     if not task.constrained:
         return {**({"scan": 4.0} if task.bounded else {}), "evolution": 1.0, "local": 0.25}
-    equalities = (task.problem.constraint_lower == task.problem.constraint_upper).any()
-    return (
-        {"local": 1.0} if equalities else {"local": 1.0, "evolution": 0.5}
-    )  # samples never meet an equality
+    if (task.problem.constraint_lower == task.problem.constraint_upper).any():
+        return {"local": 1.0}  # samples never meet an equality
+    return {"local": 1.0, "evolution": 0.5}
 
 
 def _is_opening(state: AutoState, task: Task) -> bool:

@@ -13,6 +13,7 @@ from ...protocol import Evaluation, Exit, Step, observe, observe_all
 from ...task import Task
 
 PATIENCE = 60  # points on each line without a real gain, before the scan ends
+GLANCE = 10  # likewise, if every line has but one dip
 ADDITIVE = 1e-3  # the most that variables may interact, as a share of their separate effects
 EXHAUSTED = Exit("converged", "No line through the base point has more to give.")
 COUPLED = Exit("coupled", "The variables interact.", False)
@@ -50,7 +51,15 @@ def scan_step(state: ScanState, task: Task) -> Step[Exit | None]:
         if joined.value < state.best.value - 1e-6 * (state.base.value - joined.value):
             state.last_gain = state.turn
         state.best = min(state.best, joined, key=lambda found: found.rank)
-    return EXHAUSTED if state.turn - state.last_gain > PATIENCE * task.n else None
+    fruitless = (state.turn - state.last_gain) // task.n
+    plain = fruitless >= GLANCE and all(map(_has_one_dip, state.values))
+    return EXHAUSTED if plain or fruitless > PATIENCE else None
+
+
+def _has_one_dip(values: list[float]) -> bool:
+    lowest = values.index(min(values))
+    falling, rising = values[: lowest + 1], values[lowest:]
+    return falling == sorted(falling, reverse=True) and rising == sorted(rising)
 
 
 def _is_separable(base: Evaluation, task: Task) -> Step[bool]:

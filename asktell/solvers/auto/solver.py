@@ -46,14 +46,9 @@ class Auto(Solver):
             return CONFIRMED
         if task.best is not None and (state.best is None or task.best.rank < state.best.rank):
             state.best, state.leader = task.best, "added"
-        lanes = max(min(task.workers, task.max_evals // FEWEST_ROUNDS) // max(2 * task.n + 2, 8), 1)
-        runs = choose_runs(state, lanes, task)
-        shares = (
-            [task.narrow(workers=(task.workers + k) // lanes) for k in range(lanes)] if lanes > 1 else [task]
-        )
-        exits = yield from together(
-            _advance(state, run, share) for run, share in zip(runs, shares, strict=True)
-        )
+        lanes = _lanes(task)
+        runs = choose_runs(state, len(lanes), task)
+        exits = yield from together(_advance(state, run, lane) for run, lane in zip(runs, lanes, strict=True))
         state.iterations += 1
         for run, exit in zip(runs, exits, strict=True):
             if exit and exit.status == "unbounded" and run.state.best is state.best:
@@ -83,6 +78,12 @@ class Auto(Solver):
             "best_from": state.leader,
             **spent,
         }
+
+
+def _lanes(task: Task) -> list[Task]:
+    """Divide the workers among as many searches as can use them."""
+    count = min(task.workers, task.max_evals // FEWEST_ROUNDS) // max(2 * task.n + 2, 8)
+    return [task.narrow(workers=(task.workers + k) // count) for k in range(count)] if count > 1 else [task]
 
 
 def _advance(state: AutoState, run: Run, task: Task) -> Step[Exit | None]:

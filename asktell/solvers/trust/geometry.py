@@ -50,7 +50,9 @@ def geometry_point(model: Model, slot: int, radius: float, task: Task, around: A
     if model.used[slot]:
         column, lines = model.inverse[slot], model.z - centre
         slope = column[slots:] + (column[:slots] * model.z.dot(centre + origin)).dot(model.z)
-        steepest = (np.abs(lines.dot(slope)) / np.sqrt(model.squared_distances() + 1e-300) * model.used).argmax()
+        steepest = (
+            np.abs(lines.dot(slope)) / np.sqrt(model.squared_distances() + 1e-300) * model.used
+        ).argmax()
         directions = np.array([slope, lines[slot], lines[steepest], task.rng.standard_normal(task.n)])
     else:
         directions = task.rng.standard_normal((8, task.n))
