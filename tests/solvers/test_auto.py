@@ -44,6 +44,30 @@ def test_the_evolution_strategy_takes_over_on_a_staircase():
     assert result.status == "target"
 
 
+def tilted_valley(x):
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(len(x), len(x))))[0]
+    return float(np.sum(np.logspace(0, 6, len(x)) * (turn @ (x - 1.3)) ** 2))
+
+
+def test_differences_speed_up_an_ill_conditioned_valley_in_many_variables():
+    result = solve(tilted_valley, Problem([(-5, 5)] * 16), target=1e-3, max_evals=2000).result()
+    assert (result.status, result.stats["best_from"]) == ("target", "descent")
+
+
+@pytest.mark.parametrize(("n", "noisy"), [(7, False), (8, True)])
+def test_no_differences_are_taken_in_few_variables_or_under_noise(n, noisy):
+    stats = solve(tilted_valley, Problem([(-5, 5)] * n, noisy=noisy), max_evals=450).result().stats
+    assert stats["descent_evaluations"] == 0 < stats["evolution_evaluations"]
+
+
+def test_a_resume_during_the_descent_asks_the_same_points():
+    study = Study(Problem([(-5, 5)] * 8), seed=1, max_evals=250)
+    while study.result().stats.get("descent_evaluations", 0) < 20:
+        study.tell_many((trial.id, tilted_valley(trial.x)) for trial in study.ask())
+    copy = Study.from_bytes(study.to_bytes())
+    np.testing.assert_array_equal(run(copy, tilted_valley).history.x, run(study, tilted_valley).history.x)
+
+
 def test_distinct_minima_are_listed_best_first():
     result = solve(lambda x: (x[0] ** 2 - 1) ** 2 + 0.01 * x[0], Problem([(-2, 2)], [1.2])).result()
     assert [round(found.x[0]) for found in result.minima] == [-1, 1]

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 
 from ...protocol import Evaluation
 from ...task import Task
-from .runs import EvolutionRun, LocalRun, Run, ScanRun
+from .runs import DescentRun, EvolutionRun, LocalRun, Run, ScanRun
 from .scan import ScanState
 
-OPENING = 40  # times n+1: the evaluations that the first search has to itself, unless x0 is given
+MANY = 8  # variables, from which gradients by differences can outrun a quadratic model
+OPENING, SHORT_OPENING = 40, 10  # times n+1: the evaluations that the first search has to itself
 FRESH = 10  # times n+1: for how many of its evaluations a kind that set the best value is favoured
 FAVOUR = 4  # the factor on its share meanwhile
 SECOND_OPINIONS = 3  # restarts that are favoured while no search has ended anywhere else
@@ -32,6 +33,11 @@ class AutoState:
     confirmed_within: int = 0  # the budget under which the study last ended by their agreement
     iterations: int = 0
 
+    @property
+    def has_verdict(self) -> bool:
+        """Whether any independent search has ended."""
+        return self.agreeing + self.dissenting > 0
+
     def note(self, kind: str, found: Evaluation) -> None:
         self.spent[kind] = self.spent.get(kind, 0) + 1
         best = self.best
@@ -45,7 +51,8 @@ class AutoState:
 def choose_runs(state: AutoState, lanes: int, task: Task) -> list[Run]:
     """A different search for each lane: the kinds that are furthest behind their share, then local ones."""
     if not state.clocks and state.best is not None and (lanes > 1 or not _is_opening(state, task)):
-        state.clocks = dict.fromkeys(_shares(task), 0.0)
+        descend = _suits_descent(task) and not state.has_verdict
+        state.clocks = {kind: 0.0 for kind in _shares(task) if descend or kind != "descent"}
     kinds = sorted(state.clocks, key=state.clocks.__getitem__)
     trusted = task.x0 is not None or state.agreeing > 1
     if _is_opening(state, task) or (trusted and _wants_second_opinion(state)):
@@ -72,19 +79,26 @@ def _wants_second_opinion(state: AutoState) -> bool:
 
 def _shares(task: Task) -> dict[str, float]:
     if not task.constrained:
-        return {**({"scan": 4.0} if task.bounded else {}), "evolution": 1.0, "local": 0.25}
+        scan = {"scan": 4.0} if task.bounded else {}
+        return scan | {"descent": 2.0, "evolution": 1.0, "local": 0.25}
     if (task.problem.constraint_lower == task.problem.constraint_upper).any():
         return {"local": 1.0}  # samples never meet an equality
     return {"local": 1.0, "evolution": 0.5}
 
 
+def _suits_descent(task: Task) -> bool:
+    return task.n >= MANY and not task.problem.noisy
+
+
 def _is_opening(state: AutoState, task: Task) -> bool:
     """Whether the first local search still has the budget to itself."""
-    first = state.runs[0] if state.runs and not state.agreeing + state.dissenting else None
+    first = state.runs[0] if state.runs and not state.has_verdict else None
     if not isinstance(first, LocalRun):
         return not state.local_runs
-    trusted = task.x0 is not None or task.constrained
-    return trusted or (first.spent < OPENING * (task.n + 1) and not first.is_narrow and not state.clocks)
+    if task.constrained or (task.x0 is not None and not _suits_descent(task)):
+        return True
+    length = SHORT_OPENING if task.x0 is None and _suits_descent(task) else OPENING
+    return first.spent < length * (task.n + 1) and not first.is_narrow and not state.clocks
 
 
 def _begin(state: AutoState, kind: str, task: Task) -> Run:
@@ -92,6 +106,8 @@ def _begin(state: AutoState, kind: str, task: Task) -> Run:
     if state.best is None or kind == "local":
         run = _begin_local(state, task)
         state.local_runs += 1
+    elif kind == "descent":
+        run = DescentRun.at(state.best, task)
     elif kind == "scan":
         run = ScanRun(ScanState.through(state.best))
     else:

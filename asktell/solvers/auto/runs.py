@@ -1,4 +1,4 @@
-"""The three kinds of search that "auto" runs, each with its own reason to give up."""
+"""The kinds of search that "auto" runs, each with its own reason to give up."""
 
 from __future__ import annotations
 
@@ -10,7 +10,9 @@ import numpy as np
 from ...protocol import Evaluation, Exit, Step
 from ...task import Task
 from ..cma import CMA, CMAState
+from ..descent import DescentState
 from ..dfo import ConstrainedDFO, DFOState
+from ..quasi_newton import QuasiNewton
 from ..sampling import random_point, same_place
 from .scan import ScanState, scan_step
 
@@ -19,6 +21,7 @@ MERGED = Exit("merged", "The search has reached a known minimum.")
 OUTDONE = Exit("outdone", "The search gains too slowly to reach the best value.", False)
 
 _LOCAL, _EVOLUTION = ConstrainedDFO(), CMA(initial_sigma=0.1, max_restarts=2**31)
+_DESCENT = QuasiNewton()
 
 
 @dataclass
@@ -95,6 +98,21 @@ class EvolutionRun:
 
 
 @dataclass
+class DescentRun:
+    kind: ClassVar[str] = "descent"
+    state: DescentState
+    spent: int = 0
+
+    @classmethod
+    def at(cls, best: Evaluation, task: Task) -> DescentRun:
+        return cls(_DESCENT.start(task.narrow(x0=best.x)))
+
+    def step(self, task: Task) -> Step[Exit | None]:
+        """Once forward differences lead nowhere, the other kinds find the last digits for less."""
+        return OUTDONE if self.state.setbacks else (yield from _DESCENT.step(self.state, task))
+
+
+@dataclass
 class ScanRun:
     kind: ClassVar[str] = "scan"
     state: ScanState
@@ -104,4 +122,4 @@ class ScanRun:
         return scan_step(self.state, task)
 
 
-Run = LocalRun | EvolutionRun | ScanRun
+Run = LocalRun | DescentRun | EvolutionRun | ScanRun

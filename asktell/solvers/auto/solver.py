@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 from ...options import PositiveCount
 from ...protocol import Evaluation, Exit, Step, together
@@ -14,7 +14,7 @@ from ..dfo import DFO
 from ..sampling import same_place
 from ..watch import observed
 from .policy import AutoState, charge, choose_runs
-from .runs import MERGED, LocalRun, Run, ScanRun
+from .runs import MERGED, DescentRun, LocalRun, Run, ScanRun
 
 FEWEST_ROUNDS = 50  # another lane opens only if the budget lasts for this many rounds of it
 CONFIRMED = Exit("converged", "Every search ended at the same minimum. Raise max_evals to try more starts.")
@@ -22,7 +22,7 @@ CONFIRMED = Exit("converged", "Every search ended at the same minimum. Raise max
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(Solver):
-    """Trust-region searches, an evolution strategy and a coordinate scan, sharing one budget by merit.
+    """Local searches, an evolution strategy and a coordinate scan, sharing one budget by merit.
 
     Args:
         confirmations: end early if this many further searches from random starts all return to the first
@@ -71,7 +71,7 @@ class Auto(Solver):
         return state.minima
 
     def stats(self, state: AutoState, task: Task) -> dict[str, Any]:
-        spent = {f"{kind}_evaluations": state.spent.get(kind, 0) for kind in ("local", "evolution", "scan")}
+        spent = {f"{run.kind}_evaluations": state.spent.get(run.kind, 0) for run in get_args(Run)}
         return {
             "iterations": state.iterations,
             "local_searches": state.local_runs,
@@ -104,7 +104,7 @@ def _advance(state: AutoState, run: Run, task: Task) -> Step[Exit | None]:
 
 def _retire(state: AutoState, run: Run, exit: Exit) -> None:
     state.runs = [other for other in state.runs if other is not run]
-    if isinstance(run, ScanRun):
+    if isinstance(run, ScanRun | DescentRun):
         del state.clocks[run.kind]
     if not isinstance(run, LocalRun):
         return
