@@ -111,7 +111,8 @@ def report(suite):
         alone, together = rounds[name, 1], rounds[name, WORKERS]
         shared = np.isfinite(alone + together) & (alone > WORKERS)
         saving = np.exp(np.log(alone[shared] / together[shared]).mean())
-        print(f"{suite:12} {name:16} {saving:.2f} times fewer rounds with {WORKERS} workers", flush=True)
+        outcome = f"{saving:.2f} times fewer rounds, solved {np.isfinite(together).mean():.3f}"
+        print(f"{suite:12} {name:16} with {WORKERS} workers: {outcome}", flush=True)
     draw(suite, shares)
 
 
