@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...checks import Array
-from ...protocol import Evaluation, Exit, Step, observe, observe_all
+from ...protocol import Evaluation, Exit, Step, observe_all
 from ...task import Task
 
 PATIENCE = 60  # points on each line without a real gain, before the scan ends
@@ -28,6 +28,7 @@ class ScanState:
     turn: int = 0
     last_gain: int = 0
     tested: bool = False
+    join_is_due: bool = False
 
     @classmethod
     def through(cls, base: Evaluation) -> ScanState:
@@ -39,19 +40,27 @@ def scan_step(state: ScanState, task: Task) -> Step[Exit | None]:
     if not state.tested:
         state.tested = True
         return None if (yield from _is_separable(state.base, task)) else COUPLED
-    turns = range(state.turn, state.turn + task.workers)
+    joins = [_best_of_every_line(state)] if state.join_is_due else []
+    turns = range(state.turn, state.turn + task.workers - len(joins))
     points = [_next_point(state, turn % task.n, turn // task.n, task) for turn in turns]
-    for turn, found in zip(turns, (yield from observe_all(points)), strict=True):
+    results = yield from observe_all(points + joins)
+    for turn, found in zip(turns, results, strict=False):
         i = turn % task.n
         state.values[i][state.positions[i].index(found.x[i])] = found.value
-    state.turn = turns.stop
-    if turns.stop // task.n > turns.start // task.n:
-        lines = zip(state.positions, state.values, strict=True)
-        joined = yield from observe(np.array([ts[int(np.argmin(fs))] for ts, fs in lines]))
-        if joined.value < state.best.value - 1e-6 * (state.base.value - joined.value):
-            state.last_gain = state.turn
-        state.best = min(state.best, joined, key=lambda found: found.rank)
-    fruitless = (state.turn - state.last_gain) // task.n
+    state.turn, state.join_is_due = turns.stop, turns.stop // task.n > turns.start // task.n
+    return _judge(state, results[-1], turns.start) if joins else None
+
+
+def _best_of_every_line(state: ScanState) -> Array:
+    return np.array([ts[int(np.argmin(fs))] for ts, fs in zip(state.positions, state.values, strict=True)])
+
+
+def _judge(state: ScanState, joined: Evaluation, turn: int) -> Exit | None:
+    """Whether the scan has ended, given the point that joined the lines as they were at this turn."""
+    if joined.value < state.best.value - 1e-6 * (state.base.value - joined.value):
+        state.last_gain = turn
+    state.best = min(state.best, joined, key=lambda found: found.rank)
+    fruitless = (turn - state.last_gain) // len(joined.x)
     plain = fruitless >= GLANCE and all(map(_has_one_dip, state.values))
     return EXHAUSTED if plain or fruitless > PATIENCE else None
 
