@@ -5,10 +5,12 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Annotated, Any, TypeAlias, TypedDict
+from dataclasses import dataclass, fields
+from typing import Annotated, Any, Self, TypeAlias, TypedDict
 
 from asktell import Options, Problem, Range, Study, UsageError
+
+from .textfile import misspelt
 
 Callback: TypeAlias = Callable[[Study], Any]
 Catch: TypeAlias = type[Exception] | tuple[type[Exception], ...]
@@ -60,6 +62,14 @@ class Setup(Options):
     time_limit: Any = None
     asynchronous: Any = None
     wait: Any = None
+
+    def __new__(cls, *args: Any, **keywords: Any) -> Self:
+        known = [field.name for field in fields(cls)]
+        for name in keywords.keys() - set(known):
+            if name in ("tol", "options"):  # SciPy's, which are no misspellings
+                raise UsageError(f"instead of `{name}`, pass a method such as asktell.DFO(final_radius=1e-4)")
+            raise misspelt("argument", name, known)
+        return super().__new__(cls)
 
     def validate(self) -> None:
         if isinstance(self.bounds, Study) and self.study is None:
