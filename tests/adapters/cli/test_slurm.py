@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
@@ -75,6 +76,7 @@ def test_a_requeued_job_is_awaited_and_its_first_output_forgotten(cli, spawn):
     until(Path("began").exists)
     subprocess.run(["scontrol", "requeue", id := jobs()[0][1]], check=True)
     until(lambda: jobs()[0][2] == "PENDING")
+    time.sleep(2)  # a node refuses to start a job again within the second in which it was killed
     subprocess.run(["scontrol", "update", f"JobId={id}", "StartTime=now"], check=True)
     assert driver.wait(90) == 0
     assert (len(jobs()), lines("s.runs/0000/out"), look().result().fun) == (1, ["1"], 1)
