@@ -3,7 +3,7 @@ import pytest
 
 from asktell import Auto, Problem, Study
 from tests.least_squares import rosenbrock
-from tests.problems import bowl, run
+from tests.problems import bowl, run, tell
 
 
 def solve(fun, problem, method="auto", workers=1, **limits):
@@ -63,7 +63,7 @@ def test_no_differences_are_taken_in_few_variables_or_under_noise(n, noisy):
 def test_a_resume_during_the_descent_asks_the_same_points():
     study = Study(Problem([(-5, 5)] * 8), seed=1, max_evals=250)
     while study.result().stats.get("descent_evaluations", 0) < 20:
-        study.tell_many((trial.id, tilted_valley(trial.x)) for trial in study.ask())
+        tell(study, study.ask(), tilted_valley)
     copy = Study.from_bytes(study.to_bytes())
     np.testing.assert_array_equal(run(copy, tilted_valley).history.x, run(study, tilted_valley).history.x)
 

@@ -51,8 +51,9 @@ class AutoState:
 def choose_runs(state: AutoState, lanes: int, task: Task) -> list[Run]:
     """A different search for each lane: the kinds that are furthest behind their share, then local ones."""
     if not state.clocks and state.best is not None and (lanes > 1 or not _is_opening(state, task)):
-        descend = _suits_descent(task) and not state.has_verdict
-        state.clocks = {kind: 0.0 for kind in _shares(task) if descend or kind != "descent"}
+        state.clocks = dict.fromkeys(_shares(task), 0.0)
+        if state.has_verdict:  # the descent is there to overtake the first search
+            state.clocks.pop("descent", None)
     kinds = sorted(state.clocks, key=state.clocks.__getitem__)
     trusted = task.x0 is not None or state.agreeing > 1
     if _is_opening(state, task) or (trusted and _wants_second_opinion(state)):
@@ -80,7 +81,8 @@ def _wants_second_opinion(state: AutoState) -> bool:
 def _shares(task: Task) -> dict[str, float]:
     if not task.constrained:
         scan = {"scan": 4.0} if task.bounded else {}
-        return scan | {"descent": 2.0, "evolution": 1.0, "local": 0.25}
+        descent = {"descent": 2.0} if _suits_descent(task) else {}
+        return scan | descent | {"evolution": 1.0, "local": 0.25}
     if (task.problem.constraint_lower == task.problem.constraint_upper).any():
         return {"local": 1.0}  # samples never meet an equality
     return {"local": 1.0, "evolution": 0.5}
